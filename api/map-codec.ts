@@ -1,29 +1,24 @@
 import { gunzipSync, gzipSync } from 'node:zlib';
-import type { ClusterMap, Group, NextPlacement, Placement } from './map.ts';
+import type { ClusterMap, Group, NextPlacement, Placement, RetiredPlacement } from './map.ts';
 
 export const MAP_FORMAT = 1;
 
-type Renamed<P extends Placement, Name> = Omit<P, 'members' | 'mover'> & { members: readonly Name[]; mover?: Name };
+type Stored<P extends Placement> = Omit<P, 'members' | 'mover'> & { members: readonly number[]; mover?: number };
 type StoredGroup = Omit<Group, 'current' | 'next' | 'retired'> & {
-  current: Renamed<Placement, number>;
-  next?: Renamed<NextPlacement, number>;
-  retired?: Renamed<Placement, number>[];
+  current: Stored<Placement>;
+  next?: Stored<NextPlacement>;
+  retired?: Stored<RetiredPlacement>[];
 };
 type StoredMap = Omit<ClusterMap, 'groups'> & { format: number; groups: StoredGroup[] };
 
-function renameMembers<From, To>(group: object, rename: (member: From) => To): object {
-  type Named = Renamed<Placement, From>;
-  const { current, next, retired } = group as { current: Named; next?: Named; retired?: Named[] };
-  const renamed = (placement: Named): object => ({
-    ...placement,
-    members: placement.members.map(rename),
-    ...(placement.mover !== undefined && { mover: rename(placement.mover) }),
-  });
+function storedGroup(group: Group, indexOf: (id: string) => number): object {
+  const { current, next, retired } = group;
+  const stored = (placement: Placement): object => ({ ...placement, members: placement.members.map(indexOf) });
   return {
     ...group,
-    current: renamed(current),
-    ...(next && { next: renamed(next) }),
-    ...(retired && { retired: retired.map(renamed) }),
+    current: stored(current),
+    ...(next && { next: { ...stored(next), mover: indexOf(next.mover) } }),
+    ...(retired && { retired: retired.map(stored) }),
   };
 }
 
@@ -35,7 +30,7 @@ export function encodeMap(map: ClusterMap): Buffer {
     if (index === undefined) throw new Error(`The map places data on ${id}, which is not among its members.`);
     return index;
   };
-  const groups = map.groups.map((group) => renameMembers(group, indexOf));
+  const groups = map.groups.map((group) => storedGroup(group, indexOf));
   return gzipSync(JSON.stringify({ format: MAP_FORMAT, ...map, groups }));
 }
 
@@ -45,5 +40,11 @@ export function decodeMap(bytes: Uint8Array): ClusterMap {
     throw new Error(`The cluster map has format ${format}, and this version of ERIS reads format ${MAP_FORMAT}.`);
   }
   const idAt = (index: number): string => stored.members[index]!.id;
-  return { ...stored, groups: stored.groups.map((group) => renameMembers(group, idAt) as Group) };
+  // In place, because every member decodes every map, and copies of its groups would outlive several collections.
+  for (const { current, next, retired } of stored.groups) {
+    for (const placement of [current, ...(retired ?? [])])
+      Object.assign(placement, { members: placement.members.map(idAt) });
+    if (next) Object.assign(next, { members: next.members.map(idAt), mover: idAt(next.mover!) });
+  }
+  return stored as unknown as ClusterMap;
 }

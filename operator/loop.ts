@@ -12,6 +12,7 @@ import type { Driver, World } from './driver.ts';
 import { Errands } from './errands.ts';
 import { MemberPolls } from './member-polls.ts';
 import type { ClusterMonitor } from './metrics/cluster-monitor.ts';
+import { MoveWave } from './move-wave.ts';
 import { DEFAULT_PACE, type Pace } from './pace.ts';
 import { Publisher } from './publisher.ts';
 
@@ -62,6 +63,7 @@ export class ControlLoop {
   private saved: Kept | undefined;
   private actedAt = new Map<string, number>();
   private quiet = false;
+  private wave = new MoveWave();
   private woken = new AbortController();
 
   constructor(private readonly options: LoopOptions) {
@@ -69,7 +71,16 @@ export class ControlLoop {
     const pace = (this.pace = { ...DEFAULT_PACE, ...options.pace });
     this.tuning = { ...DEFAULT_CONTROL_TUNING, ...options.tuning };
     this.clockOffset = clock.now() - clock.elapsed();
-    this.polls = new MemberPolls({ clock, log, pace, heard: (urgent) => urgent && this.wake() });
+    this.polls = new MemberPolls({
+      clock,
+      log,
+      pace,
+      heard: () => this.wake(),
+      heardProgress: (report) => {
+        this.wave.hear(report);
+        if (!this.wave.isGathering) this.wake();
+      },
+    });
     this.errands = new Errands(this.polls, { clock, log, pace, done: () => this.wake() });
     this.publisher = new Publisher({ driver, clock, log, pace });
   }
@@ -105,6 +116,7 @@ export class ControlLoop {
   }
 
   private get pollMs(): number {
+    if (this.wave.isGathering) return this.pace.wavePollMs;
     return this.quiet ? this.pace.idlePollMs : this.pace.busyPollMs;
   }
 
@@ -130,6 +142,10 @@ export class ControlLoop {
     if (decision.map !== this.stored!.map && !(await this.store(decision.map!, signal))) return 0;
     this.memory = decision.memory;
     this.quiet = isQuiet(decision.status);
+    this.wave = new MoveWave(
+      decision.map,
+      this.polls.answering().map(({ report }) => report),
+    );
     for (const { type, reason, message } of decision.events)
       this.options.log[type === 'Normal' ? 'info' : 'warn']({ reason }, message);
     this.options.onDecision?.(decision);

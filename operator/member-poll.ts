@@ -3,6 +3,7 @@ import { messageOf } from '../api/errors.ts';
 import type { Log } from '../api/log.ts';
 import type { MemberId } from '../api/map.ts';
 import type { Briefing, MemberAdmin, MemberReport } from '../api/member.ts';
+import { hasEnded } from './move-wave.ts';
 import type { Pace } from './pace.ts';
 
 /** What every member is to be told. */
@@ -19,23 +20,22 @@ export interface PollHost {
   log: Log;
   pace: Pace;
   bulletin(): Bulletin;
-  /** `urgent`: a pass now may well do something. */
-  heard(urgent: boolean): void;
+  /** A pass now may well do something. */
+  heard(): void;
+  /** The same, but all that has changed is the member's map or the end of some of its moves. */
+  heardProgress(report: MemberReport): void;
+}
+
+function conditionIn(report: MemberReport | undefined): string {
+  if (!report) return '';
+  const { incarnation, state, ready, bucketRequests, readGroups } = report;
+  return JSON.stringify([incarnation, state, ready, bucketRequests, readGroups]);
 }
 
 function gist(report: MemberReport | undefined): string {
   if (!report) return '';
-  const { incarnation, epoch, state, ready, moves, bucketRequests, readGroups } = report;
-  const ended = moves.filter((move) => move.state === 'done' || move.state === 'stalled');
-  return JSON.stringify([
-    incarnation,
-    epoch,
-    state,
-    ready,
-    ended.map((move) => [move.group, move.state]),
-    bucketRequests,
-    readGroups,
-  ]);
+  const ended = report.moves.filter(hasEnded).map((move) => [move.group, move.state]);
+  return conditionIn(report) + JSON.stringify([report.epoch, ended]);
 }
 
 /** Keeps one long poll open to one member. */
@@ -139,7 +139,8 @@ export class MemberPoll {
     this.newestHeard = Math.max(this.newestHeard, number);
     this.report = report;
     this.tried = true;
-    this.host.heard(gist(report) !== gist(last));
+    if (conditionIn(report) !== conditionIn(last)) this.host.heard();
+    else if (gist(report) !== gist(last)) this.host.heardProgress(report);
   }
 
   private lose(number: number, error: unknown): void {
@@ -148,6 +149,6 @@ export class MemberPoll {
     this.newestHeard = number;
     this.report = undefined;
     this.tried = true;
-    if (news) this.host.heard(true);
+    if (news) this.host.heard();
   }
 }

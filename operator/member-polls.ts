@@ -1,11 +1,8 @@
-import type { Clock } from '../api/clock.ts';
-import type { Log } from '../api/log.ts';
 import type { MemberId } from '../api/map.ts';
 import type { MemberAdmin, MemberReport } from '../api/member.ts';
 import type { ObservedInstance } from './control/types.ts';
 import type { World } from './driver.ts';
-import { MemberPoll, type Bulletin } from './member-poll.ts';
-import type { Pace } from './pace.ts';
+import { MemberPoll, type Bulletin, type PollHost } from './member-poll.ts';
 
 /** The polls of all members, and what they are told. */
 export class MemberPolls {
@@ -13,7 +10,7 @@ export class MemberPolls {
   private bulletin: Bulletin | undefined;
   private map: Bulletin['map'];
 
-  constructor(private readonly host: { clock: Clock; log: Log; pace: Pace; heard: (urgent: boolean) => void }) {}
+  constructor(private readonly host: Omit<PollHost, 'bulletin'>) {}
 
   /** Whether every member has answered or failed since it was first asked. */
   get complete(): boolean {

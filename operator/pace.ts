@@ -3,6 +3,8 @@ export interface Pace {
   /** How long a member may hold a poll, when all is well and when something is going on. */
   idlePollMs: number;
   busyPollMs: number;
+  /** The same while a wave of moves runs, and so the longest that a finished move waits for the others. */
+  wavePollMs: number;
   /** A member that takes this much longer to answer counts as down. */
   answerMs: number;
   /** The pause before a member, or a call to the platform, is tried again. */
@@ -20,6 +22,7 @@ export interface Pace {
 export const DEFAULT_PACE: Pace = {
   idlePollMs: 2000,
   busyPollMs: 250,
+  wavePollMs: 1000,
   answerMs: 5000,
   retryMs: 200,
   passMs: 10,

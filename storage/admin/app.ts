@@ -1,5 +1,5 @@
 import express, { type Express, type NextFunction, type Request, type Response } from 'express';
-import { pack, unpack } from 'msgpackr';
+import { Packr, unpack } from 'msgpackr';
 import type { Clock } from '../../api/clock.ts';
 import { InputError, messageOf } from '../../api/errors.ts';
 import type { Log } from '../../api/log.ts';
@@ -17,6 +17,8 @@ import type { Random } from '../../api/random.ts';
 import { Challenges } from './challenges.ts';
 
 const MAX_REQUEST_BYTES = 16 * 1024 * 1024;
+/** A report has hundreds of slots, and this spells out the names of their fields only once. */
+const packr = new Packr({ useRecords: true });
 
 /** Each is served at `POST /NAME`, to callers who know the cluster secret. An InputError becomes a 400. */
 type AdminRoutes = Record<string, (body: unknown) => Promise<unknown>>;
@@ -67,7 +69,7 @@ export function createAdminApp(options: AdminOptions): Express {
       : 'The request is not signed with the secret and id of this cluster.';
     if (refusal) return refuse(response, 401, refusal);
     const answer = (status: number, result: unknown): void => {
-      const body = pack(result);
+      const body = packr.pack(result);
       response.status(status).type(BODY_TYPE);
       response.set(SIGNATURE_HEADER, replySignature(key, signature, status, body)).end(body);
     };

@@ -1,7 +1,7 @@
 // Members pull each other's commits all the time, so an outage costs only what was missed.
 import { hasMajority } from '../../api/map.ts';
 import type { ClusterMap, MemberId, Placement } from '../../api/map.ts';
-import { inParallel } from '../async.ts';
+import { ignore, inParallel } from '../async.ts';
 import { underNewestMap, type Context } from '../protocol/context.ts';
 import { everyOne, gather } from '../protocol/gather.ts';
 import type { FencedOperations, Reply, Request } from '../protocol/messages.ts';
@@ -54,6 +54,8 @@ export class CatchUp {
         .map((packed) => CHANGES.unpack(packed as never))
         .filter((change) => this.lacks(volume.maps.require(), change));
       if (missed.length > 0 && !drained) this.drainedAt.delete(peer);
+      // A commit goes to all slots at once, so most of these are only waiting for their sync here.
+      if (missed.length > 0) await volume.tables.update(ignore);
       await inParallel(missed, CONCURRENT_KEYS, (change) =>
         underNewestMap(this.context, (map) => this.fetch(map, peer, change)),
       );
@@ -83,7 +85,7 @@ export class CatchUp {
     let record = recordIn(inCurrent ? votes.current : votes.next);
     // During a move, nothing may spread within `current` unless `next` has it too (rule 5).
     if (record && inCurrent && next) record = await settle(this.context, located, record);
-    if (record) await this.ask(map, this.context.self, 'commit', { group, generation, key, record });
+    if (record) await this.ask(map, this.context.self, 'commit', { group, generation, records: [[key, record]] });
   }
 
   /** Fails with a `Shortfall`, so that it is tried again under a newer map. */

@@ -23,6 +23,8 @@ import { CORRUPT, type Transaction } from '../store/tables.ts';
 import { usageOf } from '../store/usage.ts';
 
 const CONCURRENT_DROPS = 8;
+/** Without a new map, only a late write can add to an old generation. Those are looked for this many rounds apart. */
+const ROUNDS_BETWEEN_SEARCHES = 10;
 
 interface Replaced extends Generation, Superseded {
   row: ByteString;
@@ -31,6 +33,9 @@ interface Replaced extends Generation, Superseded {
 
 export class Collector {
   private bucketsSweptAt = -1;
+  /** The last search for old generations that found none. */
+  private cleared = { epoch: -1, round: 0 };
+  private rounds = 0;
 
   constructor(private readonly context: Context) {}
 
@@ -44,6 +49,8 @@ export class Collector {
   }
 
   private async dropOldGenerations(map: ClusterMap): Promise<void> {
+    const round = ++this.rounds;
+    if (this.cleared.epoch === map.epoch && round < this.cleared.round + ROUNDS_BETWEEN_SEARCHES) return;
     const rows = this.context.volume.tables.page(USAGE, '', undefined, Infinity);
     // A generation beyond this map's epoch belongs to a map that is still on its way.
     const old = rows
@@ -52,6 +59,7 @@ export class Collector {
         const kept = map.groups[group] ? keptPlacements(map.groups[group]) : [];
         return generation <= map.epoch && !kept.some((placement) => placement.generation === generation);
       });
+    if (old.length === 0) this.cleared = { epoch: map.epoch, round };
     await inParallel(old, CONCURRENT_DROPS, (generation) => this.dropGeneration(generation));
   }
 

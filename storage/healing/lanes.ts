@@ -4,6 +4,11 @@ import type { Context } from '../protocol/context.ts';
 /** A key that fits in one block costs syncs rather than memory, so many more of those can be under way. */
 const SMALL_KEYS_PER_LANE = 16;
 
+export function smallAndLarge<T>(context: Context, items: readonly T[], sizeOf: (item: T) => number): [T[], T[]] {
+  const { blockSize } = context.volume.maps.require();
+  return [items.filter((item) => sizeOf(item) <= blockSize), items.filter((item) => sizeOf(item) > blockSize)];
+}
+
 /** Works through keys with as many at once as their sizes allow. */
 export async function inLanes<T>(
   context: Context,
@@ -11,10 +16,17 @@ export async function inLanes<T>(
   sizeOf: (item: T) => number,
   work: (item: T) => Promise<void>,
 ): Promise<void> {
-  const { blockSize } = context.volume.maps.require();
   const lanes = context.tuning.concurrentKeysPerMove;
-  const small = items.filter((item) => sizeOf(item) <= blockSize);
-  const large = items.filter((item) => sizeOf(item) > blockSize);
+  const [small, large] = smallAndLarge(context, items, sizeOf);
   await inParallel(small, lanes * SMALL_KEYS_PER_LANE, work);
   await inParallel(large, lanes, work);
+}
+
+/** Cuts items into runs that stay within so many bytes. No run is empty. */
+export function* batchesOf<T>(items: readonly T[], bytesOf: (item: T) => number, mostBytes: number): Generator<T[]> {
+  for (let first = 0, end = 0; first < items.length; first = end) {
+    let room = mostBytes - bytesOf(items[end++]!);
+    while (end < items.length && (room -= bytesOf(items[end]!)) >= 0) end++;
+    yield items.slice(first, end);
+  }
 }

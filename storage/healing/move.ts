@@ -2,7 +2,9 @@
 import { goneMembers, hasMajority, majorityOf } from '../../api/map.ts';
 import type { ClusterMap, Group, MemberId, NextPlacement } from '../../api/map.ts';
 import type { MoveReport } from '../../api/member.ts';
+import { inParallel } from '../async.ts';
 import type { ByteString } from '../host.ts';
+import { carrySmall } from '../protocol/carry-small.ts';
 import { carryWhatSurvives } from '../protocol/carry.ts';
 import { Shortfall, underNewestMap, type Context } from '../protocol/context.ts';
 import { everyOne, gather, nameOfMember, type Quorum } from '../protocol/gather.ts';
@@ -12,23 +14,32 @@ import type { RepairMeter } from '../protocol/meter.ts';
 import { commitOn, hasBucket } from '../protocol/register.ts';
 import { isCast, isVoteFor, recordIn } from '../protocol/votes.ts';
 import { bucketOf, type RecordKey } from '../store/keys.ts';
-import { blobsOf, isTombstone, newestOf, ownerOf, sizeOf, type KeyRecord } from '../store/record.ts';
-import { inLanes } from './lanes.ts';
+import { blobsOf, isTombstone, newestOf, ownerOf, sizeOf, type KeyedRecord, type KeyRecord } from '../store/record.ts';
+import { batchesOf, inLanes, smallAndLarge } from './lanes.ts';
 import { payForScan, RecordTraffic } from './record-traffic.ts';
 
 type Moving = Group & { next: NextPlacement };
 
+const dataBytesOf = ([, record]: KeyedRecord): number => sizeOf(record);
+
 export class Move {
   readonly report: MoveReport;
+  private readonly meter: RepairMeter;
   private cursor: ByteString = '';
 
   constructor(
     private readonly context: Context,
-    private readonly meter: RepairMeter,
+    memberMeter: RepairMeter,
     group: number,
     generation: number,
   ) {
     this.report = { group, generation, state: 'waiting', keys: 0, bytes: 0, seconds: 0, fromMinority: false };
+    const { pace, paceRecords, paceTogether, stepBytes } = memberMeter;
+    const wrote = (bytes: number): void => {
+      this.report.bytes += bytes;
+      memberMeter.wrote(bytes);
+    };
+    this.meter = { pace, paceRecords, paceTogether, stepBytes, wrote };
   }
 
   /** Whether the map still gives this move to this member. */
@@ -41,12 +52,7 @@ export class Move {
   async run(): Promise<void> {
     for (;;) {
       const { copies, horizon } = await this.underMap((map, group) => this.readPage(map, group));
-      await inLanes(
-        this.context,
-        copies,
-        ([, record]) => sizeOf(record),
-        ([key, record]) => this.copy(key, record),
-      );
+      await this.copyPage(copies);
       if (horizon === undefined) break;
       this.cursor = horizon;
     }
@@ -141,42 +147,40 @@ export class Move {
     return next.purge && isTombstone(newest) && agreed ? undefined : newest;
   }
 
-  private async copy(key: RecordKey, record: KeyRecord): Promise<void> {
-    const { context, report } = this;
+  private async copyPage(copies: readonly KeyedRecord[]): Promise<void> {
+    const { context, meter } = this;
+    const traffic = await this.underMap(async (_, { next }) => new RecordTraffic(context.self, meter, next));
+    const [small, large] = smallAndLarge(context, copies, dataBytesOf);
+    const bytesOf = (copy: KeyedRecord): number => dataBytesOf(copy) + traffic.estimate(copy);
+    const lanes = context.tuning.concurrentKeysPerMove;
+    await inParallel([...batchesOf(small, bytesOf, meter.stepBytes())], lanes, (batch) => this.copy(batch, traffic));
+    await inParallel(large, lanes, (copy) => this.copy([copy], traffic));
+  }
+
+  private async copy(batch: readonly KeyedRecord[], traffic: RecordTraffic): Promise<void> {
+    const { context, meter, report } = this;
     const { group } = report;
-    const meter: RepairMeter = {
-      pace: this.meter.pace,
-      paceRecords: this.meter.paceRecords,
-      paceTogether: this.meter.paceTogether,
-      wrote: (bytes) => {
-        report.bytes += bytes;
-        this.meter.wrote(bytes);
-      },
-    };
-    const traffic = await this.underMap(
-      async (_, { next }) => new RecordTraffic(context.self, meter, next, key, record),
+    const records = batch.map(([, record]) => record);
+    const carried = await this.underMap((_, { current, next }) =>
+      carrySmall(context, { group, records, from: current, to: next, meter }),
     );
-    await traffic.beforeHold();
-    await this.underMap((_, { current, next }) => {
-      const subject = { group, key, owner: ownerOf(record) };
-      return carryWhatSurvives(context, {
-        subject,
-        blobs: blobsOf(record),
-        from: [current],
-        to: next,
-        slots: 'all',
-        meter,
-      });
+    const left = batch.filter(([, record]) => !carried.has(record));
+    await inLanes(context, left, dataBytesOf, async ([key, record]) => {
+      await traffic.beforeHold();
+      const cargo = { subject: { group, key, owner: ownerOf(record) }, blobs: blobsOf(record), meter };
+      await this.underMap((_, { current, next }) =>
+        carryWhatSurvives(context, { ...cargo, from: [current], to: next, slots: 'all' }),
+      );
     });
-    await traffic.beforeCommit();
+    await traffic.beforeCommit(batch);
     let attempts = 0;
-    await this.underMap(async (map, placements) => {
-      if (!hasBucket(map, bucketOf(key))) return;
-      if (attempts++ > 0) traffic.committingAgain();
-      const { next } = placements;
-      await commitOn(context, { map, key, group, placements }, next, record, everyOne(next.members));
+    await this.underMap(async (map, { next }) => {
+      const wanted = batch.filter(([key]) => hasBucket(map, bucketOf(key)));
+      if (wanted.length === 0) return;
+      if (attempts++ > 0) traffic.committingAgain(wanted);
+      await commitOn(context, { map, group }, next, wanted, everyOne(next.members));
     });
-    report.keys++;
+    report.keys += batch.length;
     report.state = 'copying';
   }
 }

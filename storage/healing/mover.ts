@@ -62,7 +62,9 @@ export class Mover {
     }
     report.seconds += (clock.elapsed() - startedAt) / 1000;
     this.running.delete(move);
-    if (report.state === 'done' || !wasStalled) this.onNews();
     this.startMore();
+    // The operator waits for many moves at a time, and each report costs the reading of every slot's totals.
+    const mostlyDone = 2 * this.running.size <= this.moves.size;
+    if (report.state === 'done' ? mostlyDone : !wasStalled) this.onNews();
   }
 }

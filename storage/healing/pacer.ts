@@ -9,7 +9,8 @@ export class Pacer {
 
   constructor(
     private readonly clock: Clock,
-    readonly bytesPerSecond: number,
+    /** A change applies to what is booked after it. */
+    public bytesPerSecond: number,
     private readonly stopping?: AbortSignal,
   ) {}
 

@@ -2,13 +2,14 @@
 import { pack } from 'msgpackr';
 import type { MemberId, Placement } from '../../api/map.ts';
 import { CALL_BYTES, type RepairMeter } from '../protocol/meter.ts';
-import type { RecordKey } from '../store/keys.ts';
-import type { KeyRecord } from '../store/record.ts';
+import type { KeyedRecord } from '../store/record.ts';
 
 /** About what catch-up says of one commit, apart from its key. */
-const CHANGE_BYTES = 30;
+const CHANGE_BYTES = 32;
 /** What a slot's answers to a hold and a commit take on the wire. */
 const ANSWERS_BYTES = 70;
+/** A usual record, for sizing a batch before it is packed. */
+const RECORD_BYTES = 150;
 
 /** The size of a page is known only once it has come. */
 export async function payForScan(self: MemberId, meter: RepairMeter, pages: Map<MemberId, object>): Promise<void> {
@@ -16,38 +17,46 @@ export async function payForScan(self: MemberId, meter: RepairMeter, pages: Map<
   await Promise.all(remote.map(([member, page]) => meter.paceRecords(pack(page).length, member)));
 }
 
-/** What is said about one key. Each step is paid for just before it is taken, so that none comes in a burst. */
+/** What is said about the keys of a move. Each step is paid for just before it is taken, so that none comes in a burst. */
 export class RecordTraffic {
   private readonly others: number;
-  private readonly commitBytes: number;
 
   constructor(
     private readonly self: MemberId,
     private readonly meter: RepairMeter,
     private readonly next: Placement,
-    private readonly key: RecordKey,
-    record: KeyRecord,
   ) {
     this.others = next.members.filter((member) => member !== self).length;
-    this.commitBytes = this.others * (CALL_BYTES + pack([key, record]).length);
   }
 
+  /** Roughly what committing a key costs, over all slots. */
+  estimate([key]: KeyedRecord): number {
+    const slots = this.next.members.length;
+    return slots * (RECORD_BYTES + key.length) + slots * (slots - 1) * (CHANGE_BYTES + key.length);
+  }
+
+  /** For one key that is carried by itself. */
   beforeHold(): Promise<void> {
     return this.meter.paceRecords(this.others * CALL_BYTES, this.self);
   }
 
-  /** Each slot answers, and then tells each other one of its commit, as they catch up. */
-  beforeCommit(): Promise<void> {
+  /** Each slot answers, and then tells each other one of its commits, as they catch up. */
+  beforeCommit(records: readonly KeyedRecord[]): Promise<void> {
     const { members } = this.next;
-    const slotBytes = ANSWERS_BYTES + (members.length - 1) * (pack(this.key).length + CHANGE_BYTES);
+    const changeBytes = records.reduce((sum, [key]) => sum + Buffer.byteLength(key) + CHANGE_BYTES, 0);
+    const slotBytes = ANSWERS_BYTES + (members.length - 1) * changeBytes;
     return this.meter.paceTogether([
       ...members.map((member) => [slotBytes, member] as const),
-      [this.commitBytes, this.self],
+      [this.commitBytes(records), this.self],
     ]);
   }
 
-  /** Later keys wait for this one's debt. If it waited itself, it would meet yet another map. */
-  committingAgain(): void {
-    void this.meter.paceRecords(this.commitBytes, this.self);
+  /** Later keys wait for this debt. If these waited themselves, they would meet yet another map. */
+  committingAgain(records: readonly KeyedRecord[]): void {
+    void this.meter.paceRecords(this.commitBytes(records), this.self);
+  }
+
+  private commitBytes(records: readonly KeyedRecord[]): number {
+    return this.others * (CALL_BYTES + pack(records).length);
   }
 }

@@ -6,11 +6,14 @@ import type { Context } from '../protocol/context.ts';
 import { gather } from '../protocol/gather.ts';
 import { CALL_BYTES, type Booking, type RepairMeter } from '../protocol/meter.ts';
 import { Pacer } from './pacer.ts';
+import { WayMaker } from './way-maker.ts';
 
 /** The cap until the operator has given one. */
 const FIRST_BYTES_PER_SECOND = 50 * 1024 * 1024;
 /** At least this much time's worth is booked at once, so that small fragments do not each cost a call. */
 const LEAST_BOOKING_SECONDS = 0.02;
+/** A step of a move also holds up the event loops that it passes through, whatever the cap. */
+const MOST_STEP_BYTES = 1024 * 1024;
 
 /** Callers wait here in turn with one booking between them, so no mover can book a sender far ahead of the others. */
 interface Queue {
@@ -22,19 +25,15 @@ interface Queue {
 const leastBooking = (pacer: Pacer, bytes: number): number =>
   Math.max(bytes, Math.ceil(pacer.bytesPerSecond * LEAST_BOOKING_SECONDS));
 
-/** Sized by the cap that it is booked against. A mover's own may be far higher, as it is just after a start. */
-function book(pacer: Pacer, leastBytes: number): Booking {
-  const bytes = leastBooking(pacer, leastBytes);
-  return { bytes, waitMs: pacer.reserve(bytes) };
-}
-
 const queueFor = (reserve: Queue['reserve']): Queue => ({ reserve, creditBytes: 0, turn: Promise.resolve() });
 
 export class RepairCap implements RepairMeter {
   readonly counts: MemberReport['repair'] = { writtenBytes: 0, networkBytes: 0 };
+  private cap = FIRST_BYTES_PER_SECOND;
+  private readonly wayMaker: WayMaker;
   private moving: Pacer;
   private sending: Pacer;
-  private readonly ownQueue = queueFor((bytes) => book(this.moving, bytes));
+  private readonly ownQueue = queueFor((bytes) => this.book(this.moving, bytes));
   private readonly senderQueues = new Map<MemberId, Queue>();
   private jointTurn = Promise.resolve();
   private readonly changed: Bell;
@@ -46,13 +45,15 @@ export class RepairCap implements RepairMeter {
     const { clock } = context.host;
     this.moving = new Pacer(clock, FIRST_BYTES_PER_SECOND);
     this.sending = new Pacer(clock, FIRST_BYTES_PER_SECOND);
+    this.wayMaker = new WayMaker(context);
     this.changed = new Bell(clock);
     stopping.addEventListener('abort', () => this.changed.ring());
   }
 
   /** A new cap applies at once, also to those that wait under the old one. */
   set(bytesPerSecond: number): void {
-    if (bytesPerSecond === this.moving.bytesPerSecond) return;
+    if (bytesPerSecond === this.cap) return;
+    this.cap = bytesPerSecond;
     this.moving = new Pacer(this.context.host.clock, bytesPerSecond);
     this.sending = new Pacer(this.context.host.clock, bytesPerSecond);
     for (const queue of [this.ownQueue, ...this.senderQueues.values()])
@@ -62,7 +63,7 @@ export class RepairCap implements RepairMeter {
 
   /** Books at least so many bytes that this member is to send. */
   reserve(bytes: number): Booking {
-    return book(this.sending, bytes);
+    return this.book(this.sending, bytes);
   }
 
   readonly pace = async (bytes: number, sender: MemberId): Promise<void> => {
@@ -79,6 +80,15 @@ export class RepairCap implements RepairMeter {
     }));
 
   readonly wrote = (bytes: number): void => void (this.counts.writtenBytes += bytes);
+
+  readonly stepBytes = (): number => Math.min(MOST_STEP_BYTES, this.wayMaker.allowed(this.cap) * LEAST_BOOKING_SECONDS);
+
+  /** Sized by the rate that it is booked against. A mover's own may be far higher, as it is just after a start. */
+  private book(pacer: Pacer, leastBytes: number): Booking {
+    pacer.bytesPerSecond = this.wayMaker.allowed(this.cap);
+    const bytes = leastBooking(pacer, leastBytes);
+    return { bytes, waitMs: pacer.reserve(bytes) };
+  }
 
   private async admit(bytes: number, sender: MemberId): Promise<void> {
     await this.pass(this.ownQueue, bytes);

@@ -61,6 +61,7 @@ export class Scrubber {
       for (const [row] of rows) await this.scrubRow(row);
       await volume.tables.update((txn) => writeFact(txn, 'scrub', { cursor: justAfter(rows.at(-1)![0]), finishedAt }));
     }
+    volume.tables.forgetCached();
     await this.sweepChanges();
     await this.sweepFiles();
     await volume.tables.update((txn) => {

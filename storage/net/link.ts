@@ -6,7 +6,7 @@ import { Kind, type Frame } from './frames.ts';
 import type { Identity } from './handshake.ts';
 
 /** Silence is counted in ticks of our own, so a stall of this process is never blamed on the peer. */
-const HEARTBEAT_TICKS = 2;
+const HEARTBEAT_TICKS = 3;
 const SILENCE_TICKS = 10;
 /** Calls from one peer that are being answered at a time. */
 const MAX_CALLS_SERVED = 16_384;

@@ -3,7 +3,7 @@ import type { MemberId, Placement } from '../../api/map.ts';
 import { ignore, readAhead } from '../async.ts';
 import { multiply } from '../codec/multiply.ts';
 import type { Blob } from '../store/record.ts';
-import { dataSlots, enoughForWrite, extendsLayout, rowNames, type NamedRow, type Slot } from '../store/slots.ts';
+import { dataSlots, enoughForWrite, keepsSlot, rowNames, type NamedRow, type Slot } from '../store/slots.ts';
 import { Stripes } from '../store/stripes.ts';
 import { Lease, readBlob, sourcesIn } from './blob-reader.ts';
 import { coefficientsOf, distinctRows, encodeStripes, sendBlob, type Shipment, type Targets } from './blob-sender.ts';
@@ -107,10 +107,7 @@ class Carrier {
    */
   private risksNothing(member: MemberId): boolean {
     const { from, to, slots } = this.cargo;
-    const index = to.members.indexOf(member);
-    const keepsSlot = (old: Placement): boolean =>
-      old.members[index] === member && extendsLayout(to.layout, old.layout);
-    return slots === 'own' || from.every(keepsSlot);
+    return slots === 'own' || from.every((old) => keepsSlot(old, to, member));
   }
 
   private async findRot({ group, member, width, blockSize }: Slot, blob: Blob, rows: string[]): Promise<string[]> {

@@ -9,6 +9,7 @@ import {
   type FencedOperations,
   type Handlers,
   type OpenOperations,
+  type Operations,
   type RefusalCode,
   type ReplyHead,
   type RequestHead,
@@ -22,6 +23,9 @@ const FENCED: Record<keyof FencedOperations, true> = {
   scanGeneration: true,
   changes: true,
 };
+
+/** A volume that was rolled back only lends what it has. */
+const TAKING_IN = new Set<keyof Operations>(['stage', 'stageMany', 'hold', 'holdMany']);
 
 function refusalCodeOf(error: unknown): RefusalCode {
   if (error instanceof Refusal) return error.code;
@@ -53,7 +57,7 @@ export class Fence {
     const request = joinBlocks(rest, blocks);
     if (to !== identity.memberId) throw new Error('Another volume now answers at its address.');
     if (Object.hasOwn(this.open, name)) {
-      if (name === 'stage' || name === 'hold') this.requireTrust();
+      if (TAKING_IN.has(name)) this.requireTrust();
       return this.open[name as keyof OpenOperations](request as never);
     }
     if (!Object.hasOwn(FENCED, name)) throw new Error(`It does not know the request "${name}".`);

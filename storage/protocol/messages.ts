@@ -5,7 +5,7 @@ import type { ByteString } from '../host.ts';
 import type { Reference } from '../store/fragments.ts';
 import type { Delivery } from '../store/intake.ts';
 import type { Fold, RecordKey } from '../store/keys.ts';
-import type { Blob, KeyRecord, Version, WriteId } from '../store/record.ts';
+import type { Blob, KeyedRecord, KeyRecord, Version, WriteId } from '../store/record.ts';
 import type { Cursor, Generation } from '../store/schema.ts';
 import type { Booking } from './meter.ts';
 
@@ -40,6 +40,12 @@ export interface StripeProduct {
   matrix: readonly Row[];
 }
 
+/** Writes of one blob and one stripe each, and the rows that a slot of the generation has of them. */
+interface SmallWrites extends Generation {
+  writes: readonly (readonly [owner: WriteId, blob: WriteId])[];
+  rows: readonly string[];
+}
+
 type Operation<Request, Reply = object> = { request: Request; reply: Reply };
 
 /** These read or change records, and are answered only under the very epoch that they carry. */
@@ -47,7 +53,8 @@ export interface FencedOperations {
   ping: Operation<object, { now: number }>;
   /** `withData` also asks for the slot's fragments of the record in `current`, if they are small. */
   lookup: Operation<{ group: number; key: RecordKey; withData?: boolean }, Votes & { blocks?: readonly Uint8Array[] }>;
-  commit: Operation<Generation & { key: RecordKey; record: KeyRecord }>;
+  /** All of the records, or none. */
+  commit: Operation<Generation & { records: readonly KeyedRecord[] }>;
   listKeys: Operation<{ from: ByteString; to: ByteString; limit: number; fold?: Fold }, Scanned<ListedKey>>;
   scanGeneration: Operation<Generation & { from: ByteString; salvage: boolean }, Scanned<[RecordKey, Vote]>>;
   /** Every slot hears of each commit from every other, so they travel in their short, stored form. */
@@ -98,6 +105,13 @@ export interface OpenOperations {
     { group: number; blob: WriteId; rows: readonly string[]; offset: number; length: number },
     { blocks: readonly Uint8Array[] }
   >;
+  /** `hold`, `fetch` and `stage` for many small writes at once. Blocks come write by write, and within one, row by row. */
+  holdMany: Operation<SmallWrites, { missing: string[][] }>;
+  fetchMany: Operation<
+    { group: number; blobs: readonly (readonly [id: WriteId, length: number])[]; row: string },
+    { blocks: readonly Uint8Array[] }
+  >;
+  stageMany: Operation<SmallWrites & Pick<Delivery, 'transfer' | 'blocks' | 'checksums'>>;
   pin: Operation<{ owner: WriteId; holder: string; pinned: boolean }>;
   /** A reader found a bad or missing block of this write here. */
   suspect: Operation<{ group: number; key: RecordKey; owner: WriteId }>;

@@ -11,6 +11,8 @@ export interface RepairMeter {
   /** For a step that makes several members send. */
   readonly paceTogether: (shares: readonly (readonly [bytes: number, sender: MemberId])[]) => Promise<void>;
   readonly wrote: (bytes: number) => void;
+  /** The most that one step should move at the present rate, if it is not to come as a burst. */
+  readonly stepBytes: () => number;
 }
 
 /** About what a call and its answer take on the wire, without a record or blocks. */

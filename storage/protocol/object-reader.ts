@@ -5,7 +5,7 @@ import { blobsOf, compareVersions, isTombstone, ownerOf, sizeOf, type Blob, type
 import { dataSlots } from '../store/slots.ts';
 import { Lease, readBlob } from './blob-reader.ts';
 import type { Context } from './context.ts';
-import { readRecord, readRecordWithData, type Found } from './register.ts';
+import { readRecord, readForClient, type Found } from './register.ts';
 import { dataIn } from './small-object.ts';
 import { Undecodable } from './stripe-reader.ts';
 
@@ -91,7 +91,7 @@ export async function openObject<A>(
   key: RecordKey,
   choose?: (info: ObjectInfo<A>) => ByteRange,
 ): Promise<OpenObject<A> | undefined> {
-  const first = await readRecordWithData(context, key);
+  const first = await readForClient(context, key, true);
   let { found } = first;
   for (let restarts = 0; restarts <= RESTARTS; restarts++) {
     const record = liveRecord(found);

@@ -64,6 +64,34 @@ export function openService(volume: Volume, errands: Errands): Handlers<keyof Op
       const read = await Promise.all(rows.map((row) => fragments.read(group, blob, row, offset, length)));
       return { blocks: read.map((bytes) => bytes ?? NOTHING) };
     },
+    holdMany: ({ group, generation, writes, rows }) =>
+      tables.update((txn) => ({
+        missing: writes.map(([owner, blob]) => fragments.hold(txn, { group, generation, owner }, blob, rows)),
+      })),
+    async fetchMany({ group, blobs, row }) {
+      const read = blobs.map(
+        async ([blob, length]) => fragments.readInline(group, blob, row) ?? fragments.read(group, blob, row, 0, length),
+      );
+      return { blocks: (await Promise.all(read)).map((bytes) => bytes ?? NOTHING) };
+    },
+    async stageMany({ transfer, group, generation, writes, rows, blocks, checksums }) {
+      const received = writes.map(([owner, blob], index) => {
+        const own = <T>(all: readonly T[]): T[] => all.slice(index * rows.length, (index + 1) * rows.length);
+        return intake.receive({
+          transfer: `${transfer}/${index}`,
+          reference: { group, generation, owner },
+          blob,
+          repair: true,
+          rows,
+          offset: 0,
+          blocks: own(blocks),
+          checksums: own(checksums),
+          last: true,
+        });
+      });
+      await Promise.all(received);
+      return {};
+    },
     pin({ owner, holder, pinned }) {
       if (pinned) pins.add(owner, holder);
       else pins.remove(owner, holder);

@@ -16,6 +16,7 @@ import {
   type Request,
   type RequestHead,
 } from './messages.ts';
+import { Queueing } from './queueing.ts';
 import { Speeds } from './speeds.ts';
 
 interface Liveness {
@@ -31,6 +32,7 @@ const FAILURE_MEMORY = 5;
 /** Calls members, this one included, and passes maps to and from those whose epoch differs. */
 export class Peers {
   readonly speeds: Speeds;
+  readonly queueing: Queueing;
   private readonly liveness = new Map<MemberId, Liveness>();
   private readonly exchanges = new Map<string, Promise<unknown>>();
 
@@ -41,6 +43,7 @@ export class Peers {
     private readonly local: (packet: Packet) => Promise<Packet>,
   ) {
     this.speeds = new Speeds(host.clock, tuning, volume.identity.memberId);
+    this.queueing = new Queueing(host.clock);
   }
 
   /** A hint for whom to wait for or ask first. Safety never rests on it. */

@@ -42,11 +42,10 @@ export class RecordService implements Handlers<keyof FencedOperations, [ClusterM
 
   async commit(request: Request<'commit'>, map: ClusterMap): Promise<object> {
     const { tables, records, pins, identity } = this.volume;
-    const { key, record } = request;
     const slot = slotHeldBy(map, request, identity.memberId);
     if (!slot) throw new Error('It has no slot in that placement.');
-    await tables.update((txn) => records.commit(txn, slot, key, record));
-    pins.remove(ownerOf(record), ownerOf(record));
+    await tables.update((txn) => request.records.forEach(([key, record]) => records.commit(txn, slot, key, record)));
+    for (const [, record] of request.records) pins.remove(ownerOf(record), ownerOf(record));
     return {};
   }
 

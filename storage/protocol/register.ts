@@ -3,7 +3,7 @@ import { activePlacements, hasMajority } from '../../api/map.ts';
 import type { ClusterMap, Group, MemberId, Placement } from '../../api/map.ts';
 import { StoreError } from '../object-store.ts';
 import { bucketOf, groupOf, isProbeKey, type RecordKey } from '../store/keys.ts';
-import { blobsOf, ownerOf, type KeyRecord } from '../store/record.ts';
+import { blobsOf, ownerOf, type KeyedRecord, type KeyRecord } from '../store/record.ts';
 import { carryWhatSurvives } from './carry.ts';
 import { AwaitingMap, underNewestMap, type Context } from './context.ts';
 import { gather, majorityOfBoth, membersOf, type Quorum } from './gather.ts';
@@ -63,15 +63,18 @@ export function locateForClient(map: ClusterMap, key: RecordKey): Located {
 
 /** Hears a majority of both placements (rule 4). Outside a move, the nearest slots that suffice are asked first. */
 function poll(context: Context, { map, key, group, placements }: Located, withData: boolean): Promise<Ballots> {
+  const { self, host, peers } = context;
   const { members, forMajority, forData } = nearestSlots(context, placements.current);
   const senders = withData ? members.slice(0, forData) : [];
   const askedFirst = placements.next ? membersOf(placements) : members.slice(0, Math.max(forMajority, senders.length));
   return gather(context, {
     members: askedFirst,
-    reserve: { members: members.slice(askedFirst.length), afterMs: context.peers.speeds.patienceMs('lookup') },
+    reserve: { members: members.slice(askedFirst.length), afterMs: peers.speeds.patienceMs('lookup') },
     async ask(member) {
+      const askedAt = host.clock.elapsed();
       const request = senders.includes(member) ? { group, key, withData } : { group, key };
-      const votes = await context.peers.askUnder(map, member, 'lookup', request);
+      const votes = await peers.askUnder(map, member, 'lookup', request);
+      if (member !== self && !isProbeKey(key)) peers.queueing.note(member, host.clock.elapsed() - askedAt);
       if (!isCast(votes.current) || !isCast(votes.next)) throw new Error('Its record of that key is corrupt.');
       return votes;
     },
@@ -87,12 +90,12 @@ export async function lookUp(context: Context, located: Located, seen?: KeyRecor
 
 export async function commitOn(
   context: Context,
-  { map, key, group }: Located,
+  { map, group }: Pick<Located, 'map' | 'group'>,
   placement: Placement,
-  record: KeyRecord,
+  records: readonly KeyedRecord[],
   quorum: Quorum = (counts) => hasMajority(placement, counts),
 ): Promise<void> {
-  const request = { group, generation: placement.generation, key, record };
+  const request = { group, generation: placement.generation, records };
   await gather(context, {
     members: placement.members,
     ask: (member) => context.peers.askUnder(map, member, 'commit', request),
@@ -102,7 +105,8 @@ export async function commitOn(
 
 /** On `next` before `current` (rule 5), so that a mover never misses it and `next` can be abandoned at any time. */
 export async function commit(context: Context, located: Located, record: KeyRecord): Promise<void> {
-  for (const placement of activePlacements(located.placements)) await commitOn(context, located, placement, record);
+  const records = [[located.key, record] as const];
+  for (const placement of activePlacements(located.placements)) await commitOn(context, located, placement, records);
 }
 
 /** The newest record, once no later read can miss it. `seen` is one that was found elsewhere in the same placements. */
@@ -131,25 +135,34 @@ async function writeBack(
   return newest;
 }
 
-/** By default for a client, whom a group that lost every record gives only what has come back from the mirror. */
-export function readRecord(context: Context, key: RecordKey, find?: typeof locate): Promise<Found> {
+async function read(
+  context: Context,
+  located: Located,
+  withData: boolean,
+): Promise<{ found: Found; ballots: Ballots }> {
+  const { map, key, group, placements } = located;
+  const ballots = await poll(context, located, withData);
+  const outcome = tally(placements, (member) => ballots.get(member));
+  return { found: { map, key, group, placements, record: await writeBack(context, located, outcome) }, ballots };
+}
+
+/** A group that lost every record gives a client only what has come back from the mirror. */
+export function readForClient(
+  context: Context,
+  key: RecordKey,
+  withData: boolean,
+): Promise<{ found: Found; ballots: Ballots }> {
   return underNewestMap(context, async (map) => {
-    const located = (find ?? locateInOpenBucket)(map, key);
-    const record = await settle(context, located);
-    if (!record && !find) requireRecords(map, located.group);
-    return { ...located, record };
+    const result = await read(context, locateInOpenBucket(map, key), withData);
+    if (!result.found.record) requireRecords(map, result.found.group);
+    return result;
   });
 }
 
-/** A client's `readRecord`, whose ballots bring the fragments of a small object along. */
-export function readRecordWithData(context: Context, key: RecordKey): Promise<{ found: Found; ballots: Ballots }> {
-  return underNewestMap(context, async (map) => {
-    const located = locateInOpenBucket(map, key);
-    const { group, placements } = located;
-    const ballots = await poll(context, located, true);
-    const outcome = tally(placements, (member) => ballots.get(member));
-    const record = await writeBack(context, located, outcome);
-    if (!record) requireRecords(map, group);
-    return { found: { map, key, group, placements, record }, ballots };
-  });
+/** For a client, unless `find` says how else to locate the key. */
+export async function readRecord(context: Context, key: RecordKey, find?: typeof locate): Promise<Found> {
+  const reading = find
+    ? underNewestMap(context, (map) => read(context, find(map, key), false))
+    : readForClient(context, key, false);
+  return (await reading).found;
 }

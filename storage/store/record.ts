@@ -1,4 +1,5 @@
 import type { Random } from '../../api/random.ts';
+import type { RecordKey } from './keys.ts';
 
 export type WriteId = string;
 export type Version = readonly [epoch: number, counter: number, writeId: WriteId];
@@ -24,6 +25,8 @@ export interface KeyRecord extends Order {
   /** Stands in for a record of which every copy was corrupt, so that the key reads as lost and not as absent. */
   readonly unreadable?: boolean;
 }
+
+export type KeyedRecord = readonly [key: RecordKey, record: KeyRecord];
 
 export function newWriteId(random: Random): WriteId {
   return random.bytes(12).toString('base64url');

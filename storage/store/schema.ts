@@ -179,6 +179,7 @@ type PackedUsage = [number, number, number, number, number, number, number, numb
 /** Generation → its totals. Every generation with anything on this volume has a row. */
 export const USAGE: Table<Usage> = {
   tag: 'u',
+  cached: true,
   pack: ({ objects, objectBytes, tombstones, heldBytes, wantedBytes, missing, lost, corruptRows }) => [
     objects,
     objectBytes,

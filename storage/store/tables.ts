@@ -10,6 +10,8 @@ export type Read<T> = T | undefined | typeof CORRUPT;
 export interface Table<T> {
   /** One byte, which starts the keys of its rows. */
   readonly tag: string;
+  /** Its rows are few and often read, so they are kept in memory. Nobody may change a value that it gave. */
+  readonly cached?: boolean;
   pack(value: T): unknown;
   unpack(stored: never): T;
 }
@@ -90,6 +92,7 @@ export class Tables implements Reader {
   private queue: Queued[] = [];
   private flushing: Promise<void> | undefined;
   private closed = false;
+  private readonly cache = new Map<ByteString, unknown>();
 
   constructor(private readonly disk: Index) {}
 
@@ -99,8 +102,18 @@ export class Tables implements Reader {
   }
 
   get<T>(table: Table<T>, key: ByteString): Read<T> {
-    const row = this.index.get(table.tag + key);
-    return row && unseal(table, table.tag + key, row);
+    const { index, cache } = this;
+    const row = table.tag + key;
+    if (table.cached && cache.has(row)) return cache.get(row) as Read<T>;
+    const sealed = index.get(row);
+    const value = sealed && unseal(table, row, sealed);
+    if (table.cached) cache.set(row, value);
+    return value;
+  }
+
+  /** Has cached rows read from the disk again, where they may have rotted. */
+  forgetCached(): void {
+    this.cache.clear();
   }
 
   /** Up to `limit` rows from `from`, and before `to` or the table's end. */
@@ -178,8 +191,13 @@ export class Tables implements Reader {
       for (const [key, change] of batch.changes) rows.set(key, change && seal(key, change.table.pack(change.value)));
       if (rows.size > 0) await this.index.commit(rows);
     } catch (error) {
+      this.forgetCached();
       for (const entry of queued) entry.reject(error);
       return;
+    }
+    for (const [row, change] of batch.changes) {
+      if (change?.table.cached) this.cache.set(row, change.value);
+      else if (!change) this.cache.delete(row);
     }
     for (const action of batch.actions) action();
   }

@@ -135,8 +135,9 @@ export const MUTATIONS: Mutation[] = [
     rule: 'Sync before acknowledging',
     omission: 'a record is acknowledged before its commit is synced',
     file: 'storage/protocol/record-service.ts',
-    find: 'await tables.update((txn) => records.commit(txn, slot, key, record));',
-    replace: 'tables.update((txn) => records.commit(txn, slot, key, record)).catch(() => {});',
+    find: 'await tables.update((txn) => request.records.forEach(([key, record]) => records.commit(txn, slot, key, record)));',
+    replace:
+      'tables.update((txn) => request.records.forEach(([key, record]) => records.commit(txn, slot, key, record))).catch(() => {});',
   },
 ];
 

@@ -28,6 +28,7 @@ export function runRealOperator({ scenario, fleet }: Cluster, process: Process, 
     pace: {
       idlePollMs: upkeepMs,
       busyPollMs: upkeepMs,
+      wavePollMs: upkeepMs,
       answerMs: callTimeoutMs,
       retryMs: 30,
       passMs: 10,

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { RepairCap } from '../../../storage/healing/repair-cap.ts';
 import { CALL_BYTES } from '../../../storage/protocol/meter.ts';
+import { Queueing } from '../../../storage/protocol/queueing.ts';
 import { DEFAULT_TUNING } from '../../../storage/tuning.ts';
 import { manualHost } from '../../kube/manual-host.ts';
 
@@ -14,6 +15,7 @@ function members(count: number, cap = CAP) {
   const stopping = new AbortController();
   const peers = {
     isSlow: () => false,
+    queueing: new Queueing(host.clock),
     ask: async (member, _, { bytes }) => (member === FROZEN ? new Promise(() => {}) : caps[member].reserve(bytes)),
   };
   const caps = Array.from(

@@ -1,7 +1,8 @@
 import express, { type Express } from 'express';
 import { type Clock, sleep } from '../api/clock.ts';
 import { InputError } from '../api/errors.ts';
-import { type Answer, isToken, type Letter, type Testbed } from '../api/experiment-calls.ts';
+import { type Answer, isToken, type Letter } from '../api/experiment-agent.ts';
+import type { Testbed } from '../api/experiment-calls.ts';
 
 const HOLD_POLL_MS = 2000;
 const CALL_TIMEOUT_MS = 60_000;

@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { systemClock as clock } from '../api/clock.ts';
 import { messageOf } from '../api/errors.ts';
-import { AGENT_DIED, agentConfigSchema, testbedToken } from '../api/experiment-calls.ts';
+import { AGENT_DIED, agentConfigSchema, testbedToken } from '../api/experiment-agent.ts';
 import type { ExperimentStatus } from '../api/experiment-status.ts';
 import { experimentSpecSchema } from '../api/experiment.ts';
 import { createMemberClient } from '../api/member-client.ts';

@@ -99,7 +99,10 @@ export function hasMajority(placement: Pick<Placement, 'members'>, counts: (memb
 }
 
 /** Bit i is set where the placement's member i counts. */
-export function maskOf({ members }: Pick<Placement, 'members'>, counts: (member: MemberId) => boolean): number {
+export function maskOf<Member>(
+  { members }: { members: readonly Member[] },
+  counts: (member: Member) => boolean,
+): number {
   return members.reduce((mask, member, slot) => (counts(member) ? mask | (1 << slot) : mask), 0);
 }
 

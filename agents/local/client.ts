@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { InputError, messageOf } from '../../api/errors.ts';
-import { type Testbed, testbedToken } from '../../api/experiment-calls.ts';
+import { testbedToken } from '../../api/experiment-agent.ts';
+import type { Testbed } from '../../api/experiment-calls.ts';
 import { type Admission, LOCAL_PURPOSE, TESTBED_PATH } from './server.ts';
 
 const CALL_TIMEOUT_MS = 60_000;

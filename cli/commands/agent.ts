@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { runAgent } from '../../agents/pod.ts';
 import { InputError } from '../../api/errors.ts';
-import { AGENT_CONFIG_VARIABLE } from '../../api/experiment-calls.ts';
+import { AGENT_CONFIG_VARIABLE } from '../../api/experiment-agent.ts';
 
 export function define(command: Command): void {
   command.action(async () => {

@@ -27,16 +27,30 @@ function readSize(text: string): number {
   return NUMBER_OR_FRACTION.test(text) ? readNumber(text) : parseSize(text);
 }
 
+const lineAt = (text: string, position: number): number => text.slice(0, position).split('\n').length;
+
 /** A list with each object's nodes, or the same by the objects' names. */
 async function readMatrix(file: string): Promise<unknown> {
   const text = decodeText(await readInput(file), file);
+  const parsed = parseJson(text, file);
+  // Of two entries with one name, the parser would keep only the last.
+  const names = new Set<string>();
+  for (const { 1: name, 2: colon, index } of text.matchAll(/("(?:[^"\\]|\\.)*")(\s*:)?/g)) {
+    if (!colon) continue;
+    if (names.has(JSON.parse(name!)))
+      throw new InputError(`${file} names ${name} again at line ${lineAt(text, index)}`);
+    names.add(JSON.parse(name!));
+  }
+  return parsed !== null && typeof parsed === 'object' ? Object.values(parsed) : parsed;
+}
+
+function parseJson(text: string, file: string): unknown {
   try {
-    const parsed: unknown = JSON.parse(text);
-    return parsed !== null && typeof parsed === 'object' ? Object.values(parsed) : parsed;
+    return JSON.parse(text);
   } catch (error) {
     // The parser gives a position, or else quotes the text around the fault.
     const [cause, position] = messageOf(error).split(/(?: in JSON)? at position (\d+)/) as [string, string?];
-    const line = position === undefined ? '' : ` at line ${text.slice(0, Number(position)).split('\n').length}`;
+    const line = position === undefined ? '' : ` at line ${lineAt(text, Number(position))}`;
     throw new InputError(`${file} is not JSON${line}: ${cause.replaceAll('\n', ' ')}`);
   }
 }

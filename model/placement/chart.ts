@@ -12,6 +12,11 @@ export const VACANT = -1;
 /** Equal loads that were added up in a different order. */
 export const ROUNDING = 1e-9;
 
+/** Whether a host is to be chosen before another: the cheaper one, and among equals the lower draw. */
+export function precedes(cost: number, draw: number, other: { cost: number; draw: number }): boolean {
+  return cost <= other.cost * (1 + ROUNDING) && (cost < other.cost * (1 - ROUNDING) || draw < other.draw);
+}
+
 /** Breaks ties differently for each group, so that the same members do not always end up together. */
 export function scramble(group: number, host: number): number {
   const mixed = Math.imul(group + 1, 0x9e3779b1) ^ Math.imul(host + 1, 0x85ebca6b);

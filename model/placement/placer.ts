@@ -1,7 +1,7 @@
 import { parseLayout } from '../../api/layout.ts';
 import { profileOf } from '../risk/profile.ts';
 import type { Host, Seating, Shape } from '../types.ts';
-import { Chart, ROUNDING, scramble, VACANT, type Seated } from './chart.ts';
+import { Chart, precedes, scramble, VACANT, type Seated } from './chart.ts';
 import { level, TOLERATED_IMBALANCE } from './level.ts';
 import { Neighbourhoods } from './neighbourhoods.ts';
 import { Shortlist } from './shortlist.ts';
@@ -248,23 +248,18 @@ export class Placer {
     share: number | undefined,
   ): number {
     const { chart } = this;
-    let best = VACANT;
-    let least = Infinity;
+    let best = { host: VACANT, cost: Infinity, draw: 0 };
     let fewestMates = Infinity;
     for (let index = 0; index < among.length; index++) {
       const host = among[index]!;
       if (taken[host] || room[chart.zoneOf[host]!]! <= 0) continue;
       const mates = this.mates(host, taken);
       if (mates > fewestMates) continue;
-      if (mates < fewestMates) least = Infinity;
-      fewestMates = mates;
       const cost = chart.costOf(host, share);
-      if (cost > least * (1 + ROUNDING)) continue;
-      if (cost < least * (1 - ROUNDING) || scramble(group, host) < scramble(group, best)) {
-        best = host;
-        least = cost;
-      }
+      const draw = scramble(group, host);
+      if (mates < fewestMates || precedes(cost, draw, best)) best = { host, cost, draw };
+      fewestMates = mates;
     }
-    return best;
+    return best.host;
   }
 }

@@ -1,4 +1,4 @@
-import { ROUNDING, scramble, VACANT, type Chart } from './chart.ts';
+import { precedes, scramble, VACANT, type Chart } from './chart.ts';
 
 /** Beyond the seats that are open, since some of the listed hosts will find their zone or node taken. */
 const SPARE_PLACES = 8;
@@ -39,8 +39,4 @@ export class Shortlist {
     }
     return ranked.map(({ host }) => host);
   }
-}
-
-function precedes(cost: number, draw: number, other: { cost: number; draw: number }): boolean {
-  return cost <= other.cost * (1 + ROUNDING) && (cost < other.cost * (1 - ROUNDING) || draw < other.draw);
 }

@@ -1,12 +1,12 @@
 // Takes the groups that the repair mode leaves damaged on purpose out of those that are due.
 import { countSlots } from '../../api/layout.ts';
-import type { Group, MemberId } from '../../api/map.ts';
+import { maskOf, type Group, type MemberId } from '../../api/map.ts';
 import type { Deferral } from '../../model/policy.ts';
 import { profileOf } from '../../model/risk/profile.ts';
 import { deferrableSlots, zonedSeats } from '../../model/risk/seats.ts';
 import { destinationOf } from './arrangement.ts';
 import type { Damage, Repair } from './damage.ts';
-import { everySlot, maskAmong, type Health } from './health.ts';
+import { everySlot, type Health } from './health.ts';
 import { downFor, writeOffMs } from './outages.ts';
 import type { Pass } from './pass.ts';
 import { isLive, memberHost, withStanding, type Member, type Roster, type Seat } from './roster.ts';
@@ -86,9 +86,9 @@ export function defer(
       return false;
     const profile = profileOf(current.layout);
     const members = current.members.map((id) => roster.get(id)!);
-    const lost = maskAmong(members, (member) => lostMembers.has(member));
+    const lost = maskOf({ members }, (member) => lostMembers.has(member));
     // A witness costs next to nothing to replace, and a slot with no room to catch up in will not mend itself.
-    const crowded = maskAmong(members, ({ report }) => report?.space.full === true) & health.up & ~health.whole;
+    const crowded = maskOf({ members }, ({ report }) => report?.space.full === true) & health.up & ~health.whole;
     if (lost >> profile.slots !== 0 || crowded !== 0) return false;
     if (members.some(({ id, name }, slot) => lost & (1 << slot) && (due.has(id) || toClear.has(name)))) return false;
     if (

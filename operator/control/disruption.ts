@@ -1,6 +1,6 @@
 // Who may be taken down on purpose, and the rolling restart that follows from it.
 import type { Group, MemberId, Placement } from '../../api/map.ts';
-import { everySlot, isUp, maskOf, servesWith, type Health } from './health.ts';
+import { everySlot, isUp, maskIn, servesWith, type Health } from './health.ts';
 import { indexOf } from './map-index.ts';
 import { downFor } from './outages.ts';
 import type { Pass } from './pass.ts';
@@ -23,7 +23,7 @@ export function disruptionOf(
   for (const [index, health] of survey) {
     const { current, next } = groups[index]!;
     if (health.damaged) for (const id of neededBy(current, health.whole)) needed.add(id);
-    if (next) for (const id of neededBy(next, maskOf(next, roster, isUp))) needed.add(id);
+    if (next) for (const id of neededBy(next, maskIn(next, roster, isUp))) needed.add(id);
   }
   const index = indexOf(groups);
   const disruption: Disruption = { anyOneOf: [], unneeded: [] };

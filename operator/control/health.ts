@@ -1,7 +1,7 @@
 // What state each group is in. Only groups that there is reason to doubt are looked at.
 import type { ClusterStatus } from '../../api/cluster-status.ts';
 import { canRebuild, canWrite, countSlots, parseLayout, spareLosses } from '../../api/layout.ts';
-import { majorityOf, type Group, type Placement } from '../../api/map.ts';
+import { majorityOf, maskOf, type Group, type Placement } from '../../api/map.ts';
 import { indexOf } from './map-index.ts';
 import type { Member, Roster } from './roster.ts';
 import { isWhole, slotIn, suspectGroups } from './slot-reports.ts';
@@ -18,17 +18,8 @@ export interface Health {
   readonly lostKeys: number;
 }
 
-export function maskOf(placement: Placement, roster: Roster, counts: (member: Member) => boolean): number {
-  let mask = 0;
-  placement.members.forEach((id, slot) => {
-    if (counts(roster.get(id)!)) mask |= 1 << slot;
-  });
-  return mask;
-}
-
-/** As `maskOf`, for a placement's members that have been looked up already. */
-export function maskAmong(members: readonly Member[], counts: (member: Member) => boolean): number {
-  return members.reduce((mask, member, slot) => (counts(member) ? mask | (1 << slot) : mask), 0);
+export function maskIn(placement: Placement, roster: Roster, counts: (member: Member) => boolean): number {
+  return maskOf(placement, (id) => counts(roster.get(id)!));
 }
 
 export function everySlot(placement: Placement): number {
@@ -63,7 +54,7 @@ function healthOf(index: number, group: Group, roster: Roster, suspects: number)
     group.loss !== 'all' &&
     canRebuild(layout, up) &&
     servesWith(current, up) &&
-    (!next || servesWith(next, maskOf(next, roster, isUp)));
+    (!next || servesWith(next, maskIn(next, roster, isUp)));
   const damaged = whole !== everySlot(current);
   return { up, whole, damaged, spare: spareLosses(layout, whole), serves, corrupt, lostKeys };
 }

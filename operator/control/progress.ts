@@ -3,7 +3,7 @@ import { countSlots, parseLayout, spareLosses } from '../../api/layout.ts';
 import { hasMajority, majorityOf, type Group, type NextPlacement, type Placement } from '../../api/map.ts';
 import type { MoveReport } from '../../api/member.ts';
 import { bare, withRetired, type Draft } from './draft.ts';
-import { everySlot, isUp, maskOf, servesWith } from './health.ts';
+import { everySlot, isUp, maskIn, servesWith } from './health.ts';
 import { indexOf } from './map-index.ts';
 import type { MoveTrouble } from './memory.ts';
 import { downFor } from './outages.ts';
@@ -30,10 +30,10 @@ export function rest(pass: Pass, index: number, ms: number): void {
 
 /** A finished `next` that has lost a member since is taken only if `current` is worse off still. */
 function isFitToServe(roster: Roster, current: Placement, next: Placement): boolean {
-  const up = maskOf(next, roster, isUp);
+  const up = maskIn(next, roster, isUp);
   if (up === everySlot(next)) return true;
   const spareOf = (placement: Placement): number => {
-    const mask = maskOf(placement, roster, isUp);
+    const mask = maskIn(placement, roster, isUp);
     return countSlots(mask) < majorityOf(placement) ? -1 : spareLosses(parseLayout(placement.layout), mask);
   };
   return spareOf(next) > spareOf(current);
@@ -55,7 +55,7 @@ function hasLostMember(pass: Pass, roster: Roster, group: Group, move: MoveRepor
   const answers = ({ up, gone, report, instance }: Member): boolean =>
     up || (!gone && report?.state === 'serving' && !instance?.stoppedOnPurpose);
   const serves = (placement: Placement, counts: (member: Member) => boolean): boolean =>
-    servesWith(placement, maskOf(placement, roster, counts));
+    servesWith(placement, maskIn(placement, roster, counts));
   const { moveGraceMs, stallMs } = pass.tuning;
   const { afterMs, bytesPerSecond } = pass.settings.repair;
   const patienceMs = Math.max(moveGraceMs, Math.min(afterMs, ((move?.bytes ?? 0) / bytesPerSecond) * 1000));

@@ -1,4 +1,5 @@
-import type { ChaosInjector, Fault } from '../../api/experiment-calls.ts';
+import type { ChaosInjector } from '../../api/experiment-answers.ts';
+import type { Fault } from '../../api/experiment-calls.ts';
 import { type KubeClient, unless } from '../../kube/client.ts';
 import type { Kind, Ref } from '../../kube/kinds.ts';
 import { LABELS } from '../kubernetes/names.ts';

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { conditionOf } from '../../api/cluster-status.ts';
-import { AGENT_DIED, notAllowedMessage } from '../../api/experiment-calls.ts';
+import { AGENT_DIED } from '../../api/experiment-agent.ts';
+import { notAllowedMessage } from '../../api/experiment-calls.ts';
 import { historyAfter, nextRunAt } from '../../api/experiment-schedule.ts';
 import type { ExperimentStatus } from '../../api/experiment-status.ts';
 import { HOUR_MS, MINUTE_MS } from '../../api/units.ts';

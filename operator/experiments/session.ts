@@ -1,6 +1,7 @@
 import { sleep } from '../../api/clock.ts';
 import { InputError, messageOf } from '../../api/errors.ts';
-import { AGENT_PORT, type Answer, answerCall, type Letter, testbedToken } from '../../api/experiment-calls.ts';
+import { AGENT_PORT, type Answer, type Letter, testbedToken } from '../../api/experiment-agent.ts';
+import { answerCall } from '../../api/experiment-answers.ts';
 import type { ExperimentStatus } from '../../api/experiment-status.ts';
 import type { InjectedFailures, TestbedDriver, TestbedView } from '../../api/testbed.ts';
 import { CLAIMS, type Pod, PODS, type Ref, SECRETS, secretValue } from '../../kube/kinds.ts';

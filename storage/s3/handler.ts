@@ -84,7 +84,8 @@ export class Handler {
     if (isNamed && route.operation !== 'CreateBucket' && !isBucketName(request.bucket)) {
       throw new S3Error('NoSuchBucket', 'The specified bucket does not exist, and its name is not valid.');
     }
-    return route.run({ ...request, store, signer, exchange, admit: (bytes) => this.admit(exchange, bytes) });
+    // Fields after a spread would give every call a hidden class of its own.
+    return route.run({ store, signer, exchange, admit: (bytes) => this.admit(exchange, bytes), ...request });
   }
 
   private admit(exchange: Exchange, bytes: number): void {

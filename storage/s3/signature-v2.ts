@@ -1,8 +1,8 @@
 // Presigned URLs of Signature Version 2, which boto3 and version 1 of the aws CLI still make by default.
 import { createHmac } from 'node:crypto';
+import { sameSignature } from '../../api/member-client-auth.ts';
 import type { AccessKey } from './access-keys.ts';
 import type { S3Request } from './request.ts';
-import { sameSignature } from './signature-v4.ts';
 
 /** Of the parameters that choose or change an operation served here, those that this version signs. */
 const SIGNED_PARAMETER = /^(acl|delete|location|partNumber|tagging|uploadId|uploads|version(Id|ing|s)|response-.*)$/;
@@ -26,6 +26,6 @@ export function verifyV2(request: S3Request, key: AccessKey): boolean {
       .update([...lines, ...amazonHeaders, each].join('\n'), 'latin1')
       .update(parameters.length > 0 ? `?${parameters.join('&')}` : '')
       .digest('base64');
-    return sameSignature(signature, query.get('Signature') ?? '');
+    return sameSignature(query.get('Signature'), signature);
   });
 }

@@ -1,5 +1,6 @@
 // The arithmetic of AWS Signature Version 4.
-import { createHmac, hash, timingSafeEqual } from 'node:crypto';
+import { createHmac, hash } from 'node:crypto';
+import { sameSignature } from '../../api/member-client-auth.ts';
 import type { AccessKey } from './access-keys.ts';
 import { S3Error } from './errors.ts';
 import { uriDecode, uriEncode, uriEncodePath, type S3Request } from './request.ts';
@@ -37,7 +38,7 @@ export class SignatureChain {
 
   private verify(kind: string, hashes: string, signature: string): void {
     const expected = sign(this.signingKey, `${ALGORITHM}-${kind}`, this.claim, `${this.previous}\n${hashes}`);
-    if (!sameSignature(expected, signature)) throw signatureMismatch();
+    if (!sameSignature(signature, expected)) throw signatureMismatch();
     this.previous = signature;
   }
 }
@@ -48,8 +49,8 @@ export function verifyV4(request: S3Request, claim: Claim, key: AccessKey): Sign
   const rest = canonicalRest(request, claim);
   const signs = (path: string): boolean =>
     sameSignature(
-      sign(signingKey, ALGORITHM, claim, sha256OfBytes(`${request.method}\n${path}\n${rest}`)),
       claim.signature,
+      sign(signingKey, ALGORITHM, claim, sha256OfBytes(`${request.method}\n${path}\n${rest}`)),
     );
   // Some clients sign the path as they send it, rather than in its canonical encoding.
   const path = uriEncodePath(uriDecode(request.rawPath));
@@ -85,11 +86,6 @@ function sign(signingKey: Buffer, algorithm: string, { timestamp, scope }: Claim
 
 function sha256OfBytes(bytes: string): string {
   return hash('sha256', Buffer.from(bytes, 'latin1'));
-}
-
-export function sameSignature(expected: string, given: string): boolean {
-  const [left, right] = [Buffer.from(expected), Buffer.from(given)];
-  return left.length === right.length && timingSafeEqual(left, right);
 }
 
 export function signatureMismatch(): S3Error {

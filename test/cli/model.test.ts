@@ -81,6 +81,7 @@ test.each([
   ['['.repeat(5000) + ']'.repeat(5000), /--file must hold a list of nodes/],
   ['[[0],[]]', /object 2 no node/],
   ['[[1,0,0],[0,1,1]]', /not a row of 0s and 1s/],
+  ['{"a": [0],\n"a": [1]}', 'names "a" again at line 2'],
 ])('refuses the matrix file %#', async (content, message) => {
   await expect(printed(saved(content))).rejects.toThrow(message);
 });

@@ -17,6 +17,8 @@ const ROUNDS = 3;
 /** Reads are quick, so a round needs more of them to be long enough to time. */
 const READS_PER_WRITE = 3;
 const FILL_STEP = 50_000;
+/** More writes share each sync, so the untimed filling goes faster. */
+const FILL_CLIENTS = 512;
 const READY_POLL_MS = 20;
 const READY_TIMEOUT_MS = 60_000;
 
@@ -31,8 +33,8 @@ assert(options.few + ROUNDS * options.sample <= options.many, `--many must be --
 const heapDir = await mkdtemp(join(tmpdir(), 'eris-heap-'));
 let stored = 0;
 
-async function put(eris: Eris, keys: number): Promise<number> {
-  const { perSecond } = await load(eris, { ...OBJECTS, method: 'PUT', first: stored, keys });
+async function put(eris: Eris, keys: number, clients = OBJECTS.clients): Promise<number> {
+  const { perSecond } = await load(eris, { ...OBJECTS, clients, method: 'PUT', first: stored, keys });
   stored += keys;
   return perSecond;
 }
@@ -71,7 +73,7 @@ async function restartSeconds({ cluster }: Eris, index: number): Promise<number>
 
 async function measureAt(eris: Eris, objects: number): Promise<Record<'PUT' | 'GET' | 'heap', number>> {
   while (stored < objects) {
-    const perSecond = await put(eris, Math.min(FILL_STEP, objects - stored));
+    const perSecond = await put(eris, Math.min(FILL_STEP, objects - stored), FILL_CLIENTS);
     console.error(`  ${stored.toLocaleString('en')} stored, at ${rounded(perSecond)} a second`);
   }
   const at = `With ${objects.toLocaleString('en')} objects`;

@@ -20,7 +20,7 @@ describe('a large cluster', () => {
     expect(JSON.stringify(status).length).toBeLessThan(MIB);
   });
 
-  it('costs an idle member three frames a second for each peer, and pings no member much more than another', async () => {
+  it('costs an idle member two frames a second for each peer, and pings no member much more than another', async () => {
     const peers = 119;
     const map = Fleet.found({ size: peers + 1, groups: 512, ...WIDEST }).map!;
     const { links, frames, pulls, report } = await idleTraffic(map);
@@ -28,7 +28,7 @@ describe('a large cluster', () => {
     expect(report.slots.filter(({ caughtUp }) => caughtUp)).toHaveLength(report.slots.length);
     expect(links).toBe(peers);
     expect(pulls).toBeGreaterThan(SLOTS);
-    expect(frames).toBeLessThanOrEqual(3 * peers + SLOTS);
+    expect(frames).toBeLessThanOrEqual(2 * peers + SLOTS);
     expect(await mostPingsReceived(map)).toBeLessThan(peers / 2);
   });
 });

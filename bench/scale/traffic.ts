@@ -1,14 +1,15 @@
 // One real, idle member on a simulated clock and disk. Real links join it to stand-ins for all its peers.
-import { pack } from 'msgpackr';
 import { encodeMap } from '../../api/map-codec.ts';
 import type { ClusterMap, MemberId } from '../../api/map.ts';
 import type { MemberReport } from '../../api/member.ts';
 import { DEFAULT_PACE } from '../../operator/pace.ts';
+import { packReply } from '../../storage/admin/app.ts';
 import type { Host, Network, Packet } from '../../storage/host.ts';
 import { Member } from '../../storage/member.ts';
 import type { Channel } from '../../storage/net/channel.ts';
 import { encodeFrame, Kind } from '../../storage/net/frames.ts';
 import { Link } from '../../storage/net/link.ts';
+import { TICK_MS } from '../../storage/net/peer-network.ts';
 import { confirmedMap } from '../../storage/protocol/buckets.ts';
 import type { Context } from '../../storage/protocol/context.ts';
 import type { Reply, ReplyHead, RequestHead } from '../../storage/protocol/messages.ts';
@@ -18,8 +19,6 @@ import { Process } from '../../test/simulation/world/process.ts';
 import { Volume } from '../../test/simulation/world/volume.ts';
 import { World } from '../../test/simulation/world/world.ts';
 
-/** As in `PeerNetwork`, which these links do without. */
-const LINK_TICK_MS = 500;
 const WARM_UP_MS = 3250;
 const WINDOW_MS = 4000;
 
@@ -86,7 +85,7 @@ class StandInPeers implements Network {
   }
 
   private tick(): void {
-    this.process.clock.after(LINK_TICK_MS, () => this.tick());
+    this.process.clock.after(TICK_MS, () => this.tick());
     for (const { near, far } of this.links.values()) for (const link of [near, far]) link.tick();
   }
 
@@ -157,7 +156,7 @@ export async function idleTraffic(map: ClusterMap): Promise<Traffic & { links: n
       for (;;) {
         report = await member.sync(briefing);
         network.sent.reports++;
-        network.sent.reportBytes += pack(report).length;
+        network.sent.reportBytes += packReply(report).length;
       }
     };
     world.spawn(poll());

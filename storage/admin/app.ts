@@ -19,6 +19,7 @@ import { Challenges } from './challenges.ts';
 const MAX_REQUEST_BYTES = 16 * 1024 * 1024;
 /** A report has hundreds of slots, and this spells out the names of their fields only once. */
 const packr = new Packr({ useRecords: true });
+export const packReply = (result: unknown): Buffer => packr.pack(result);
 
 /** Each is served at `POST /NAME`, to callers who know the cluster secret. An InputError becomes a 400. */
 type AdminRoutes = Record<string, (body: unknown) => Promise<unknown>>;
@@ -69,7 +70,7 @@ export function createAdminApp(options: AdminOptions): Express {
       : 'The request is not signed with the secret and id of this cluster.';
     if (refusal) return refuse(response, 401, refusal);
     const answer = (status: number, result: unknown): void => {
-      const body = packr.pack(result);
+      const body = packReply(result);
       response.status(status).type(BODY_TYPE);
       response.set(SIGNATURE_HEADER, replySignature(key, signature, status, body)).end(body);
     };

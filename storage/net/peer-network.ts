@@ -10,7 +10,7 @@ import type { Identity } from './handshake.ts';
 import { Link, type LinkOwner } from './link.ts';
 import { Peer } from './peer.ts';
 
-const TICK_MS = 500;
+export const TICK_MS = 500;
 /** How long calls wait for a member whose address nobody has given. */
 const UNKNOWN_ADDRESS_TICKS = 4;
 /** A member that is not reached is sought for this long after the last call to it. */

@@ -131,7 +131,7 @@ class SmallCarrier {
   /** For each input that was answered in time, its stored block of each parcel. */
   private async fetch(parcels: readonly Parcel[], inputs: Holding[]): Promise<Map<Holding, readonly Uint8Array[]>> {
     const { context } = this;
-    const { group, meter } = this.cargo;
+    const { group } = this.cargo;
     const blobs = parcels.map(({ blob, length }) => [blob[0], length + CHECKSUM_BYTES] as const);
     const fetched = new Map<Holding, readonly Uint8Array[]>();
     const fetchRow = async (input: Holding): Promise<void> => {

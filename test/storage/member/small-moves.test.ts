@@ -1,0 +1,83 @@
+// A move carries small objects in batches, and leaves whatever is unusual to the path for one key.
+import { expect, test } from 'vitest';
+import { beyond } from '../../../storage/store/keys.ts';
+import { INLINE } from '../../../storage/store/schema.ts';
+import { BUCKET, bytes, eventually, Rig } from './rig.ts';
+
+const KEYS = 60;
+const GROUPS = 2;
+const bodyOf = (key: number) => bytes(100 + 15 * key);
+const keys = [...Array(KEYS).keys()];
+
+/** Their fragments are partly in the index, and partly in files. */
+async function stocked(layout: string, slots: number, stragglerMs = 60_000) {
+  const tuning = { stragglerMs, slowPeerMs: 60_000, callTimeoutMs: 120_000, upkeepMs: 200, pageRows: 100 };
+  const rig = await Rig.start({ members: slots + 2, slots, layout, tuning });
+  await Promise.all(keys.map((key) => rig.put(String(key), bodyOf(key))));
+  await eventually(() => rig.total('objects')).toBe(slots * KEYS);
+  await eventually(async () => (await rig.reports()).every(({ scrub }) => scrub.finishedAt)).toBe(true);
+  rig.calls.length = 0;
+  const made = (...names: string[]) => rig.calls.filter(({ name }) => names.includes(name));
+  return { rig, made };
+}
+
+async function expectWholeOn(rig: Rig, index: number) {
+  const { slots } = await rig.member(index).inventory({ bucket: BUCKET });
+  expect(slots.flatMap(({ objects }) => objects).filter(({ intact }) => intact)).toHaveLength(KEYS);
+  for (const key of keys) expect(await rig.get(String(key), index)).toEqual(bodyOf(key));
+}
+
+test('a repair asks each slot once for a whole batch', async () => {
+  const { rig, made } = await stocked('rs-2+2', 4);
+  await rig.destroy(0, 3);
+  await rig.beginMove('rs-2+2', [4, 1, 2, 5], false, 1);
+  const moves = await rig.finishMove();
+  expect(moves.reduce((sum, move) => sum + move.keys, 0)).toBe(KEYS);
+  expect(made('hold', 'fetch', 'stage')).toEqual([]);
+  expect(['holdMany', 'fetchMany', 'stageMany', 'commit'].map((name) => made(name).length / GROUPS)).toEqual([
+    3, 1, 2, 3,
+  ]);
+  await rig.destroy(1, 2);
+  for (const gainer of [4, 5]) {
+    const { slots } = await rig.member(gainer).inventory({ bucket: BUCKET });
+    expect(slots.flatMap(({ objects }) => objects).filter(({ intact }) => intact)).toHaveLength(KEYS);
+  }
+});
+
+test('what a batch made is enough to decode from', async () => {
+  const { rig } = await stocked('rs-2+2', 4);
+  await rig.move('rs-2+2', [4, 1, 2, 5]);
+  await rig.move('rs-2+2', [4, 0, 3, 5]);
+  await rig.destroy(0);
+  await expectWholeOn(rig, 5);
+});
+
+test('a block that fails its checksum makes nothing, and only its key goes round it', async () => {
+  const { rig, made } = await stocked('rs-2+2', 4);
+  await rig.destroy(3);
+  // Only the block is wrong, so the index takes the row for sound.
+  const [[row]] = rig.rows(0).range(INLINE.tag, beyond(INLINE.tag));
+  await rig.member(0).context.volume.tables.update((txn) => {
+    txn.put(INLINE, row.slice(1), Buffer.from(txn.get(INLINE, row.slice(1))).fill(7, 0, 9));
+  });
+  await rig.move('rs-2+2', [0, 1, 2, 4]);
+  expect(made('hold').filter(({ from }) => from === 4)).toHaveLength(3);
+  await rig.destroy(0);
+  await expectWholeOn(rig, 4);
+});
+
+test.each(['fetchMany', 'stageMany'])('a batch whose %s fails goes key by key', async (lost) => {
+  const { rig, made } = await stocked('rs-2+2', 4);
+  await rig.destroy(3);
+  rig.drop = ({ name }) => name === lost;
+  await rig.beginMove('rs-2+2', [0, 1, 2, 4], false, 0);
+  await rig.finishMove();
+  expect(made('stage')).toHaveLength(KEYS);
+  await expectWholeOn(rig, 4);
+});
+
+test('fragments that a narrower layout keeps are still read before the others are given up', async () => {
+  const { rig, made } = await stocked('rs-2+2', 4);
+  await rig.move('rs-2+1', [0, 1, 2]);
+  expect(made('verify')).toHaveLength(2 * KEYS);
+});

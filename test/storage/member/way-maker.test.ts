@@ -1,0 +1,64 @@
+import { expect, test } from 'vitest';
+import { WayMaker } from '../../../storage/healing/way-maker.ts';
+import { Queueing } from '../../../storage/protocol/queueing.ts';
+
+const MIB = 2 ** 20;
+const CAP = 64 * MIB;
+const LEAST = 4 * MIB;
+
+function member(layout = 'rs-2+2', gone = ['d']) {
+  let now = 0;
+  const clock = { elapsed: () => now };
+  const ids = ['a', 'b', 'c', 'd'];
+  const map = {
+    members: ids.map((id) => ({ id, gone: gone.includes(id) })),
+    groups: [{ current: { generation: 1, layout, members: ids } }],
+  };
+  const queueing = new Queueing(clock);
+  const volume = { maps: { require: () => map } };
+  const wayMaker = new WayMaker({ self: 'a', host: { clock }, peers: { queueing }, volume });
+  /** Repairs for so long, while each client's look-up takes `tookMs`, and gives the rate at the end. */
+  const repair = (seconds: number, tookMs?: number, cap = CAP) => {
+    let rate;
+    for (const end = now + 1000 * seconds; now < end; now += 50) {
+      if (tookMs !== undefined) queueing.note('b', tookMs);
+      rate = wayMaker.allowed(cap);
+    }
+    return rate;
+  };
+  return { repair };
+}
+
+test('without clients, repair has its whole cap at once', () => {
+  expect(member().repair(0.05)).toBe(CAP);
+});
+
+test('beside clients it starts low, and reaches the cap if they do not queue', () => {
+  const { repair } = member();
+  expect(repair(0.05, 1)).toBe(LEAST);
+  expect(repair(20, 1)).toBe(CAP);
+});
+
+test('while clients queue it falls quickly, but never stops, and has the cap back when they leave', () => {
+  const { repair } = member();
+  repair(20, 1);
+  expect(repair(1.5, 100)).toBe(LEAST);
+  expect(repair(60, 100)).toBe(LEAST);
+  expect(repair(2.5)).toBe(CAP);
+});
+
+test('a peer that is far away is no sign of a queue', () => {
+  expect(member().repair(20, 80)).toBe(CAP);
+});
+
+test('a low cap is neither lowered nor passed', () => {
+  const { repair } = member();
+  repair(1, 1, MIB);
+  expect(repair(5, 100, MIB)).toBe(MIB);
+});
+
+test('it makes no way while a group could not survive one more loss', () => {
+  const { repair } = member('rs-3+1');
+  repair(1, 1);
+  expect(repair(5, 100)).toBe(CAP);
+});

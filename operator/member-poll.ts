@@ -22,20 +22,20 @@ export interface PollHost {
   bulletin(): Bulletin;
   /** A pass now may well do something. */
   heard(): void;
-  /** The same, but all that has changed is the member's map or the end of some of its moves. */
+  /** The same, but all that has changed is the member's map, its moves or the groups that were read. */
   heardProgress(report: MemberReport): void;
 }
 
 function conditionIn(report: MemberReport | undefined): string {
   if (!report) return '';
-  const { incarnation, state, ready, bucketRequests, readGroups } = report;
-  return JSON.stringify([incarnation, state, ready, bucketRequests, readGroups]);
+  const { incarnation, state, ready, bucketRequests } = report;
+  return JSON.stringify([incarnation, state, ready, bucketRequests]);
 }
 
 function gist(report: MemberReport | undefined): string {
   if (!report) return '';
   const ended = report.moves.filter(hasEnded).map((move) => [move.group, move.state]);
-  return conditionIn(report) + JSON.stringify([report.epoch, ended]);
+  return conditionIn(report) + JSON.stringify([report.epoch, ended, report.readGroups]);
 }
 
 /** Keeps one long poll open to one member. */

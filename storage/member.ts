@@ -69,7 +69,7 @@ export class Member implements MemberAdmin {
     this.news = new Bell(host.clock);
     this.buckets = new Buckets(this.context, () => this.announce());
     this.upkeep = new Upkeep(this.context, () => this.announce(), this.buckets, options.connectMirror);
-    this.readMarks = new ReadMarks(this.context, () => this.announce());
+    this.readMarks = new ReadMarks(this.context);
     volume.maps.onChange(() => this.mapChanged());
     host.network.serve(self, handle);
     if (volume.maps.map) this.mapChanged();
@@ -93,6 +93,7 @@ export class Member implements MemberAdmin {
 
   countRequest(served: boolean): void {
     this.requests[served ? 'served' : 'failed']++;
+    this.context.peers.queueing.noteClient();
   }
 
   async sync({ map, addresses, repairBandwidth, allowExperiments, waitMs }: Briefing): Promise<MemberReport> {

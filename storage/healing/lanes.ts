@@ -22,10 +22,14 @@ export async function inLanes<T>(
   await inParallel(large, lanes, work);
 }
 
-/** Cuts items into runs that stay within so many bytes. No run is empty. */
-export function* batchesOf<T>(items: readonly T[], bytesOf: (item: T) => number, mostBytes: number): Generator<T[]> {
+/** Cuts items into runs that stay within `mostBytes()`, which is asked afresh for each. No run is empty. */
+export function* batchesOf<T>(
+  items: readonly T[],
+  bytesOf: (item: T) => number,
+  mostBytes: () => number,
+): Generator<T[]> {
   for (let first = 0, end = 0; first < items.length; first = end) {
-    let room = mostBytes - bytesOf(items[end++]!);
+    let room = mostBytes() - bytesOf(items[end++]!);
     while (end < items.length && (room -= bytesOf(items[end]!)) >= 0) end++;
     yield items.slice(first, end);
   }

@@ -11,15 +11,15 @@ function goneIn(map: ClusterMap): Set<MemberId> {
   return goneByMap.get(map)!;
 }
 
-/** Notes the groups that clients read while a member is missing from them. Repair mode `on-read` mends those. */
+/**
+ * Notes the groups that clients read while a member is missing from them. Repair mode `on-read` mends those.
+ * A mark waits for the next report: after a loss there are hundreds a second, just when clients need the processor.
+ */
 export class ReadMarks {
   /** By group, the generation that was read. */
   private readonly marks = new Map<number, number>();
 
-  constructor(
-    private readonly context: Context,
-    private readonly onNews: () => void,
-  ) {}
+  constructor(private readonly context: Context) {}
 
   note(key: RecordKey): void {
     if (isProbeKey(key)) return;
@@ -27,9 +27,8 @@ export class ReadMarks {
       group,
       placements: { current },
     } = locate(this.context.volume.maps.require(), key);
-    if (this.marks.get(group) === current.generation || !this.lacksMember(current)) return;
-    this.marks.set(group, current.generation);
-    this.onNews();
+    if (this.marks.get(group) !== current.generation && this.lacksMember(current))
+      this.marks.set(group, current.generation);
   }
 
   /** A mark lasts until its group has moved, or has all its members again. */

@@ -29,8 +29,7 @@ const queueFor = (reserve: Queue['reserve']): Queue => ({ reserve, creditBytes: 
 
 export class RepairCap implements RepairMeter {
   readonly counts: MemberReport['repair'] = { writtenBytes: 0, networkBytes: 0 };
-  private cap = FIRST_BYTES_PER_SECOND;
-  private readonly wayMaker: WayMaker;
+  private wayMaker: WayMaker;
   private moving: Pacer;
   private sending: Pacer;
   private readonly ownQueue = queueFor((bytes) => this.book(this.moving, bytes));
@@ -45,15 +44,15 @@ export class RepairCap implements RepairMeter {
     const { clock } = context.host;
     this.moving = new Pacer(clock, FIRST_BYTES_PER_SECOND);
     this.sending = new Pacer(clock, FIRST_BYTES_PER_SECOND);
-    this.wayMaker = new WayMaker(context);
+    this.wayMaker = new WayMaker(context, FIRST_BYTES_PER_SECOND);
     this.changed = new Bell(clock);
     stopping.addEventListener('abort', () => this.changed.ring());
   }
 
   /** A new cap applies at once, also to those that wait under the old one. */
   set(bytesPerSecond: number): void {
-    if (bytesPerSecond === this.cap) return;
-    this.cap = bytesPerSecond;
+    if (bytesPerSecond === this.wayMaker.cap) return;
+    this.wayMaker = new WayMaker(this.context, bytesPerSecond);
     this.moving = new Pacer(this.context.host.clock, bytesPerSecond);
     this.sending = new Pacer(this.context.host.clock, bytesPerSecond);
     for (const queue of [this.ownQueue, ...this.senderQueues.values()])
@@ -81,11 +80,11 @@ export class RepairCap implements RepairMeter {
 
   readonly wrote = (bytes: number): void => void (this.counts.writtenBytes += bytes);
 
-  readonly stepBytes = (): number => Math.min(MOST_STEP_BYTES, this.wayMaker.allowed(this.cap) * LEAST_BOOKING_SECONDS);
+  readonly stepBytes = (): number => Math.min(MOST_STEP_BYTES, this.wayMaker.allowed() * LEAST_BOOKING_SECONDS);
 
   /** Sized by the rate that it is booked against. A mover's own may be far higher, as it is just after a start. */
   private book(pacer: Pacer, leastBytes: number): Booking {
-    pacer.bytesPerSecond = this.wayMaker.allowed(this.cap);
+    pacer.bytesPerSecond = this.wayMaker.allowed();
     const bytes = leastBooking(pacer, leastBytes);
     return { bytes, waitMs: pacer.reserve(bytes) };
   }

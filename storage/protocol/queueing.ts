@@ -9,13 +9,12 @@ const BEST_LASTS_MS = 300_000;
 export interface QueueingCounts {
   lookups: number;
   queued: number;
-  /** When the last of all was answered. */
-  lastAt: number;
+  lastClientAt: number;
 }
 
-/** Counts how many of the look-ups for this member's clients have queued, on either side or between them. */
+/** Counts how many of this member's look-ups have queued, on either side or between them. */
 export class Queueing {
-  private counts: QueueingCounts = { lookups: 0, queued: 0, lastAt: -Infinity };
+  private counts: QueueingCounts = { lookups: 0, queued: 0, lastClientAt: -Infinity };
   private bests = new Map<MemberId, number>();
   private earlierBests = new Map<MemberId, number>();
   private bestsSince = -Infinity;
@@ -30,13 +29,17 @@ export class Queueing {
     this.bests.set(peer, bestMs);
     this.counts.lookups++;
     if (tookMs - Math.min(bestMs, this.earlierBests.get(peer) ?? Infinity) > QUEUED_MS) this.counts.queued++;
-    this.counts.lastAt = now;
+  }
+
+  /** Probes and healing make look-ups too, and nobody need make way for those. */
+  noteClient(): void {
+    this.counts.lastClientAt = this.clock.elapsed();
   }
 
   /** The counts since it was last called. */
   take(): QueueingCounts {
     const { counts } = this;
-    this.counts = { lookups: 0, queued: 0, lastAt: counts.lastAt };
+    this.counts = { lookups: 0, queued: 0, lastClientAt: counts.lastClientAt };
     return counts;
   }
 }

@@ -74,7 +74,7 @@ function poll(context: Context, { map, key, group, placements }: Located, withDa
       const askedAt = host.clock.elapsed();
       const request = senders.includes(member) ? { group, key, withData } : { group, key };
       const votes = await peers.askUnder(map, member, 'lookup', request);
-      if (member !== self && !isProbeKey(key)) peers.queueing.note(member, host.clock.elapsed() - askedAt);
+      if (member !== self) peers.queueing.note(member, host.clock.elapsed() - askedAt);
       if (!isCast(votes.current) || !isCast(votes.next)) throw new Error('Its record of that key is corrupt.');
       return votes;
     },

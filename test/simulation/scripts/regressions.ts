@@ -65,6 +65,7 @@ export const REGRESSION_SCRIPTS: Record<string, Script> = {
     await director.promote();
     const { volume } = director.machine(1);
     for (const [key, row] of volume.allRows()) if (key[0] === USAGE.tag) volume.setRow(key, row.subarray(1));
+    director.machine(1).life!.member!['context'].volume.tables.forgetCached();
     await director.dropRetired();
     director.require(volume.files.size > 0, 'the pin to hold');
     reader!.close();

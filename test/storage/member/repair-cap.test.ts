@@ -62,10 +62,10 @@ test('the calls themselves count, so small fragments are held to the cap too', a
   expectAtCap(sent.bytes, 3);
 });
 
-test('a raised cap applies at once to those that wait under the old one', async () => {
+test.each([100, 1000])('a cap raised after %i ms applies at once to those that wait under the old one', async (ms) => {
   const { caps, load, advance } = members(2, 1024);
   const sent = load(0, 1);
-  await advance(1000);
+  await advance(ms);
   for (const cap of caps) cap.set(CAP);
   await advance(4000);
   expectAtCap(sent.bytes, 4);

@@ -6,23 +6,25 @@ const MIB = 2 ** 20;
 const CAP = 64 * MIB;
 const LEAST = 4 * MIB;
 
-function member(layout = 'rs-2+2', gone = ['d']) {
+function member({ layout = 'rs-2+2', gone = ['d'], cap = CAP, next = undefined } = {}) {
   let now = 0;
   const clock = { elapsed: () => now };
   const ids = ['a', 'b', 'c', 'd'];
   const map = {
     members: ids.map((id) => ({ id, gone: gone.includes(id) })),
-    groups: [{ current: { generation: 1, layout, members: ids } }],
+    groups: [{ current: { generation: 1, layout, members: ids }, next }],
   };
   const queueing = new Queueing(clock);
   const volume = { maps: { require: () => map } };
-  const wayMaker = new WayMaker({ self: 'a', host: { clock }, peers: { queueing }, volume });
+  const peers = { queueing, isSlow: (id) => id === 'd' };
+  const wayMaker = new WayMaker({ self: 'a', host: { clock }, peers, volume }, cap);
   /** Repairs for so long, while each client's look-up takes `tookMs`, and gives the rate at the end. */
-  const repair = (seconds: number, tookMs?: number, cap = CAP) => {
+  const repair = (seconds: number, tookMs?: number) => {
     let rate;
     for (const end = now + 1000 * seconds; now < end; now += 50) {
-      if (tookMs !== undefined) queueing.note('b', tookMs);
-      rate = wayMaker.allowed(cap);
+      queueing.note('b', tookMs ?? 500);
+      if (tookMs !== undefined) queueing.noteClient();
+      rate = wayMaker.allowed();
     }
     return rate;
   };
@@ -36,7 +38,7 @@ test('without clients, repair has its whole cap at once', () => {
 test('beside clients it starts low, and reaches the cap if they do not queue', () => {
   const { repair } = member();
   expect(repair(0.05, 1)).toBe(LEAST);
-  expect(repair(20, 1)).toBe(CAP);
+  expect(repair(1, 1)).toBe(CAP);
 });
 
 test('while clients queue it falls quickly, but never stops, and has the cap back when they leave', () => {
@@ -44,6 +46,7 @@ test('while clients queue it falls quickly, but never stops, and has the cap bac
   repair(20, 1);
   expect(repair(1.5, 100)).toBe(LEAST);
   expect(repair(60, 100)).toBe(LEAST);
+  expect(repair(1, 1)).toBe(2 * LEAST);
   expect(repair(2.5)).toBe(CAP);
 });
 
@@ -52,13 +55,16 @@ test('a peer that is far away is no sign of a queue', () => {
 });
 
 test('a low cap is neither lowered nor passed', () => {
-  const { repair } = member();
-  repair(1, 1, MIB);
-  expect(repair(5, 100, MIB)).toBe(MIB);
+  const { repair } = member({ cap: MIB });
+  repair(1, 1);
+  expect(repair(5, 100)).toBe(MIB);
 });
 
-test('it makes no way while a group could not survive one more loss', () => {
-  const { repair } = member('rs-3+1');
+test.each([
+  ['gone', {}],
+  ['silent, and being replaced', { gone: [], next: { members: ['a', 'b', 'c', 'e'] } }],
+])('it makes no way while a group could not survive one more loss: a member is %s', (_, lost) => {
+  const { repair } = member({ layout: 'rs-3+1', ...lost });
   repair(1, 1);
   expect(repair(5, 100)).toBe(CAP);
 });

@@ -7,7 +7,7 @@ import type { Client } from 'minio';
 import { holds } from '../test/support/local-cluster.ts';
 import { waitFor } from '../test/support/wait.ts';
 import { KIB, load, makeBucket, MIB, type Phase } from './load/load.ts';
-import { cpuSeconds, familyOf, memoryBytes } from './processes.ts';
+import { cpuSeconds, familyOf, machineSeconds, memoryBytes } from './processes.ts';
 import { report } from './run-eris.ts';
 import { median, rounded, withSpread } from './statistics.ts';
 import { startEris, type Eris } from './stores/eris.ts';
@@ -15,8 +15,8 @@ import { startEris, type Eris } from './stores/eris.ts';
 const BUCKET = 'bench';
 const ROUNDS = 3;
 const IDLE_MS = 20_000;
-/** V8 gives memory back some seconds after the work ends. */
-const REST_MS = 15_000;
+/** V8 gives memory back within half a minute of the end of the work, in a few full collections. */
+const REST_MS = 35_000;
 const USUAL_MS = 15_000;
 
 const { scale } = new Command('npm run bench:degraded --')
@@ -92,8 +92,14 @@ async function measureRepair(eris: Eris): Promise<void> {
   const clients = survivors.map(({ port }) => eris.cluster.s3(port));
   const during = (end: Promise<unknown>): Promise<number[][]> =>
     Promise.all(LOADS.map((each) => latenciesUntil(end, clients, each)));
+  // At these rates the members would still be compiling their code for reads long after the loss.
+  for (const each of LOADS) await load(eris, { ...phaseOf(each), method: 'GET', count: 2 * each.reads });
   await during(sleep((USUAL_MS * scale) / 3));
+  const before = machineSeconds();
   const usual = await during(sleep(USUAL_MS * scale));
+  const after = machineSeconds();
+  const [busy, idle] = [after.user + after.kernel - before.user - before.kernel, after.idle - before.idle];
+  console.log(`     The reads alone keep the processors ${rounded((100 * busy) / (busy + idle))}% busy.`);
   const startedAt = performance.now();
   const repairing = await during(eris.loseVolumeAndRepair());
   const seconds = (performance.now() - startedAt) / 1000;

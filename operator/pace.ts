@@ -3,7 +3,7 @@ export interface Pace {
   /** How long a member may hold a poll, when all is well and when something is going on. */
   idlePollMs: number;
   busyPollMs: number;
-  /** The same while a wave of moves runs, and so the longest that a finished move waits for the others. */
+  /** The same while a wave of moves runs. A finished move waits at most two of these for the others. */
   wavePollMs: number;
   /** A member that takes this much longer to answer counts as down. */
   answerMs: number;

@@ -1,8 +1,8 @@
 import { type Random, randomBelow } from '../../api/random.ts';
 import type { Disk } from '../host.ts';
 import { fragmentFileName } from '../store/fragments.ts';
-import { beyond } from '../store/keys.ts';
-import { groupPrefix, INLINE } from '../store/schema.ts';
+import { FRAGMENTS, groupPrefix, INLINE, inlineKey } from '../store/schema.ts';
+import { Tables, unlessCorrupt } from '../store/tables.ts';
 
 type Writes = readonly { group: number; writeId: string }[];
 
@@ -17,9 +17,15 @@ function withBitFlipped(bytes: Buffer, random: Random): Buffer {
 
 async function corruptInline({ index }: Disk, writes: Writes, random: Random): Promise<number> {
   const changes = new Map<string, Buffer>();
+  const tables = new Tables(index);
   for (const { group, writeId } of writes) {
-    const prefix = INLINE.tag + groupPrefix(group) + writeId;
-    for (const [key, value] of index.range(prefix, beyond(prefix))) changes.set(key, withBitFlipped(value, random));
+    const key = groupPrefix(group) + writeId;
+    for (const { place } of unlessCorrupt(tables.get(FRAGMENTS, key)) ?? []) {
+      if (typeof place !== 'number') continue;
+      const row = INLINE.tag + inlineKey(place, key);
+      const value = index.get(row);
+      if (value) changes.set(row, withBitFlipped(value, random));
+    }
   }
   if (changes.size > 0) await index.commit(changes);
   return changes.size;

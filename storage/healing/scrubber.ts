@@ -6,7 +6,15 @@ import { mendFacts, readFact, writeFact } from '../store/facts.ts';
 import { isProbeKey, justAfter, type RecordKey } from '../store/keys.ts';
 import { blobsOf, ownerOf, type Blob, type KeyRecord, type WriteId } from '../store/record.ts';
 import { damageOf } from '../store/records.ts';
-import { CHANGES, GENERATION_PREFIX_BYTES, generationOf, generationPrefix, KEYS, RECORDS } from '../store/schema.ts';
+import {
+  CHANGES,
+  GENERATION_PREFIX_BYTES,
+  generationOf,
+  generationPrefix,
+  INLINE,
+  KEYS,
+  RECORDS,
+} from '../store/schema.ts';
 import { slotHeldBy, slotsHeldBy, type Slot } from '../store/slots.ts';
 import { CORRUPT, unlessCorrupt } from '../store/tables.ts';
 import type { Volume } from '../store/volume.ts';
@@ -63,6 +71,7 @@ export class Scrubber {
     }
     volume.tables.forgetCached();
     await this.sweepChanges();
+    await this.sweepInline();
     await this.sweepFiles();
     await volume.tables.update((txn) => {
       mendFacts(txn);
@@ -123,6 +132,19 @@ export class Scrubber {
       );
       if (stray.length > 0) await volume.tables.update((txn) => stray.forEach(([row]) => txn.remove(CHANGES, row)));
       await this.pacer.take(BYTES_PER_ENTRY);
+    }
+  }
+
+  private async sweepInline(): Promise<void> {
+    const { volume, tuning } = this.context;
+    const { tables, fragments } = volume;
+    for (const rows of tables.pages(INLINE, '', tuning.pageRows)) {
+      // Commit numbers are never given twice, so a row that is unused stays so.
+      const stray = rows.filter(([row]) => !fragments.usesInline(tables, row));
+      if (stray.length > 0) await tables.update((txn) => stray.forEach(([row]) => txn.remove(INLINE, row)));
+      await this.pacer.take(
+        rows.reduce((sum, [, bytes]) => sum + (unlessCorrupt(bytes)?.length ?? 0), BYTES_PER_ENTRY),
+      );
     }
   }
 

@@ -69,9 +69,7 @@ export function openService(volume: Volume, errands: Errands): Handlers<keyof Op
         missing: writes.map(([owner, blob]) => fragments.hold(txn, { group, generation, owner }, blob, rows)),
       })),
     async fetchMany({ group, blobs, row }) {
-      const read = blobs.map(
-        async ([blob, length]) => fragments.readInline(group, blob, row) ?? fragments.read(group, blob, row, 0, length),
-      );
+      const read = blobs.map(([blob, length]) => fragments.read(group, blob, row, 0, length));
       return { blocks: (await Promise.all(read)).map((bytes) => bytes ?? NOTHING) };
     },
     async stageMany({ transfer, group, generation, writes, rows, blocks, checksums }) {

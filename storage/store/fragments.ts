@@ -1,7 +1,17 @@
 import { ignore } from '../async.ts';
 import type { ByteString, Files } from '../host.ts';
+import { takeCommitNumber } from './facts.ts';
 import type { Blob, WriteId } from './record.ts';
-import { FRAGMENTS, groupPrefix, INLINE, type Fragment, type Generation } from './schema.ts';
+import {
+  commitOf,
+  FRAGMENTS,
+  fragmentsKeyOf,
+  groupPrefix,
+  INLINE,
+  inlineKey,
+  type Fragment,
+  type Generation,
+} from './schema.ts';
 import type { Slot } from './slots.ts';
 import { CHECKSUM_BYTES, checkedBlock, Stripes } from './stripes.ts';
 import { CORRUPT, unlessCorrupt, type Reader, type Tables, type Transaction } from './tables.ts';
@@ -29,6 +39,12 @@ function refersTo(fragment: Fragment, blob: WriteId, { generation, owner }: Refe
   return fragment.references.some((held) => held[0] === generation && held[1] === ownerName(owner, blob));
 }
 
+function putInline(txn: Transaction, key: ByteString, bytes: Buffer): number {
+  const commit = takeCommitNumber(txn);
+  txn.put(INLINE, inlineKey(commit, key), bytes);
+  return commit;
+}
+
 /** The fragments on this volume, and who refers to them. */
 export class Fragments {
   constructor(
@@ -42,11 +58,10 @@ export class Fragments {
     const fragments = this.load(txn, key);
     const old = fragments.find((fragment) => fragment.row === row);
     if (old) this.removeBytes(txn, key, old);
-    if ('inline' in bytes) txn.put(INLINE, key + row, bytes.inline);
     const added = {
       row,
       length,
-      file: 'file' in bytes ? bytes.file : '',
+      place: 'file' in bytes ? bytes.file : putInline(txn, key, bytes.inline),
       bad: false,
       references: old?.references ?? [],
     };
@@ -110,19 +125,20 @@ export class Fragments {
   /** Stored bytes, unchecked: whoever uses them checks them, so that the check covers the way there too. */
   async read(group: number, blob: WriteId, row: string, offset: number, length: number): Promise<Buffer | undefined> {
     for (let tried: string | undefined; ;) {
-      const fragment = this.find(this.tables, group, blob).find((found) => found.row === row);
-      if (!fragment || fragment.file === tried) return undefined;
-      if (!fragment.file) return this.readInline(group, blob, row)?.subarray(offset, offset + length);
-      const bytes = await this.files.read(fragment.file, offset, length);
+      const place = this.placeOf(group, blob, row);
+      if (place === undefined || place === tried) return undefined;
+      if (typeof place === 'number') return this.inlineAt(place, group, blob)?.subarray(offset, offset + length);
+      const bytes = await this.files.read(place, offset, length);
       if (bytes) return bytes;
       // The file may just have been replaced.
-      tried = fragment.file;
+      tried = place;
     }
   }
 
   /** The whole of a fragment that is small enough to live in the index, unchecked. */
   readInline(group: number, blob: WriteId, row: string): Buffer | undefined {
-    return unlessCorrupt(this.tables.get(INLINE, blobKey(group, blob) + row));
+    const place = this.placeOf(group, blob, row);
+    return typeof place === 'number' ? this.inlineAt(place, group, blob) : undefined;
   }
 
   /** Reads a fragment against its checksums: all of it, or the stripes from `first` up to `end`. */
@@ -150,7 +166,13 @@ export class Fragments {
     const [blobHex = '', groupHex = ''] = name.split('-');
     const key = blobKey(parseInt(groupHex, 16), Buffer.from(blobHex, 'hex').toString('base64url'));
     const fragments = this.tables.get(FRAGMENTS, key) ?? [];
-    return fragments === CORRUPT || fragments.some((fragment) => fragment.file === name);
+    return fragments === CORRUPT || fragments.some((fragment) => fragment.place === name);
+  }
+
+  /** Whether a fragment names this row of INLINE. One that none does was left by a corrupt entry, and cannot be found. */
+  usesInline(reader: Reader, row: ByteString): boolean {
+    const fragments = unlessCorrupt(reader.get(FRAGMENTS, fragmentsKeyOf(row))) ?? [];
+    return fragments.some(({ place }) => place === commitOf(row));
   }
 
   /** The blobs that the generation may refer to, a page at a time. */
@@ -164,16 +186,23 @@ export class Fragments {
     }
   }
 
+  private placeOf(group: number, blob: WriteId, row: string): Fragment['place'] | undefined {
+    return this.find(this.tables, group, blob).find((found) => found.row === row)?.place;
+  }
+
+  private inlineAt(commit: number, group: number, blob: WriteId): Buffer | undefined {
+    return unlessCorrupt(this.tables.get(INLINE, inlineKey(commit, blobKey(group, blob))));
+  }
+
   private find(reader: Reader, group: number, blob: WriteId): readonly Fragment[] {
     return unlessCorrupt(reader.get(FRAGMENTS, blobKey(group, blob))) ?? [];
   }
 
-  /** A corrupt row counts as the loss of the blob's fragments here, which mending makes good. */
+  /** A corrupt row counts as the loss of the blob's fragments here, which mending makes good. The scrub frees their bytes. */
   private load(txn: Transaction, key: ByteString): readonly Fragment[] {
     const fragments = txn.get(FRAGMENTS, key);
     if (fragments !== CORRUPT) return fragments ?? [];
     txn.remove(FRAGMENTS, key);
-    for (const rows of this.tables.pages(INLINE, key, Infinity)) for (const [row] of rows) txn.remove(INLINE, row);
     return [];
   }
 
@@ -184,9 +213,9 @@ export class Fragments {
     return { ...fragment, references: [...fragment.references, added] };
   }
 
-  private removeBytes(txn: Transaction, key: ByteString, { row, file }: Fragment): void {
+  private removeBytes(txn: Transaction, key: ByteString, { place }: Fragment): void {
     // A file that outlives its row is swept up by the next scrub.
-    if (file) txn.whenDurable(() => void this.files.remove(file).catch(ignore));
-    else txn.remove(INLINE, key + row);
+    if (typeof place === 'string') txn.whenDurable(() => void this.files.remove(place).catch(ignore));
+    else txn.remove(INLINE, inlineKey(place, key));
   }
 }

@@ -46,8 +46,8 @@ export interface Fragment {
   readonly row: string;
   /** With its checksums. */
   readonly length: number;
-  /** Empty when the bytes are in INLINE. */
-  readonly file: string;
+  /** The name of its file, or the commit number under which its bytes are in INLINE. */
+  readonly place: string | number;
   /** Some block failed its checksum, or the bytes are missing. Its other blocks may still be read. */
   readonly bad: boolean;
   /** The owner is empty when it is the blob's own write. */
@@ -57,9 +57,10 @@ export interface Fragment {
 /** Group and blob id → the fragments of that blob which are here. */
 export const FRAGMENTS: Table<readonly Fragment[]> = {
   tag: 'b',
-  pack: (fragments) => fragments.map(({ row, length, file, bad, references }) => [row, length, file, bad, references]),
-  unpack: (stored: [string, number, string, boolean, Fragment['references']][]) =>
-    stored.map(([row, length, file, bad, references]) => ({ row, length, file, bad, references })),
+  pack: (fragments) =>
+    fragments.map(({ row, length, place, bad, references }) => [row, length, place, bad, references]),
+  unpack: (stored: [string, number, Fragment['place'], boolean, Fragment['references']][]) =>
+    stored.map(([row, length, place, bad, references]) => ({ row, length, place, bad, references })),
 };
 
 export interface Change extends Generation, Order {
@@ -78,9 +79,6 @@ export const CHANGES: Table<Change> = {
     revision: revision ?? undefined,
   }),
 };
-
-/** Group, blob id and row → the bytes of a small fragment. */
-export const INLINE = plain<Buffer>('d');
 
 /** Record key, while any generation here has a record of it: the order that listings walk. */
 export const KEYS = plain<null>('k');
@@ -201,3 +199,17 @@ export const USAGE: Table<Usage> = {
     corruptRows,
   }),
 };
+
+/**
+ * Commit number and the key of its row in FRAGMENTS → the bytes of a small fragment. This table must sort last: LMDB
+ * fills its pages only with rows that come after all others, and would leave a third of each empty.
+ */
+export const INLINE = plain<Buffer>('z');
+
+export function inlineKey(commit: number, fragmentsKey: ByteString): ByteString {
+  return commitKey(commit) + fragmentsKey;
+}
+
+export function fragmentsKeyOf(inlineRow: ByteString): ByteString {
+  return inlineRow.slice(NUMBER_BYTES);
+}

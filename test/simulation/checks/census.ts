@@ -8,6 +8,7 @@ import {
   FRAGMENTS,
   generationPrefix,
   INLINE,
+  inlineKey,
   RECORDS,
   type Fragment,
   type Generation,
@@ -49,9 +50,10 @@ export class Holdings {
       const blob = key.slice(2);
       const rows = new Map<string, boolean[]>();
       const claims = new Map<string, Fragment['references']>();
-      for (const { row, file, length, references } of unlessCorrupt(fragments) ?? []) {
+      for (const { row, place: at, length, references } of unlessCorrupt(fragments) ?? []) {
         claims.set(row, references);
-        const bytes = file ? volume.files.get(file) : unlessCorrupt(tables.get(INLINE, key + row));
+        const bytes =
+          typeof at === 'string' ? volume.files.get(at) : unlessCorrupt(tables.get(INLINE, inlineKey(at, key)));
         const blockSize = blockSizes.get(row) ?? map.blockSize;
         const good: boolean[] = [];
         for (let offset = 0; offset < length; offset += blockSize + CHECKSUM_BYTES) {

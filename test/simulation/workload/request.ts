@@ -43,6 +43,8 @@ export class Request {
     private readonly pauseMs = 0,
   ) {
     this.store = life.member!.objects<Value>();
+    // As the S3 server does, so that repair makes way.
+    life.member!.countRequest(true);
     this.start = ledger.world.timeline.now;
   }
 

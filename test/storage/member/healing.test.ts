@@ -2,7 +2,8 @@ import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { beyond } from '../../../storage/store/keys.ts';
-import { CHANGES } from '../../../storage/store/schema.ts';
+import * as schema from '../../../storage/store/schema.ts';
+import { CHANGES, FRAGMENTS, INLINE } from '../../../storage/store/schema.ts';
 import { BLOCK, BUCKET, bytes, eventually, Rig } from './rig.ts';
 
 const SIZES = [0, 10, 900, 5000, 20 * BLOCK + 3, ...Array.from({ length: 15 }, (_, index) => 100 + index)];
@@ -201,4 +202,22 @@ test('a member whose files cannot be written says that it takes no data', async 
   await rm(join(rig.dir(2), 'fragments'));
   await eventually(() => intactOn(rig, 2)).toBe(1);
   expect((await rig.member(2).report()).space.full).toBe(false);
+});
+
+test('a small fragment whose entry has rotted is mended, and its old bytes are freed', async () => {
+  const rig = await Rig.start({ members: 3, layout: 'rs-2+1' });
+  const keysIn = ({ tag }) => [...rig.rows(0).range(tag, beyond(tag))].map(([key]) => key);
+  await rig.put('key', bytes(100));
+  await eventually(async () => [await rig.total('objects'), await rig.total('missing')]).toEqual([3, 0]);
+  const [old] = keysIn(INLINE);
+  await rig.rows(0).commit(new Map([[keysIn(FRAGMENTS)[0], Buffer.from('rotten')]]));
+  rig.member(0).scrubSoon();
+  await eventually(() => keysIn(INLINE).map((key) => key === old)).toEqual([false]);
+  await rig.destroy(1);
+  expect(await rig.get('key')).toEqual(bytes(100));
+});
+
+test('small fragments are the last table, where the index fills its pages', () => {
+  const tags = Object.values(schema).flatMap((each) => each.tag ?? []);
+  expect(tags.sort().at(-1)).toBe(INLINE.tag);
 });

@@ -46,7 +46,8 @@ test('while clients queue it falls quickly, but never stops, and has the cap bac
   repair(20, 1);
   expect(repair(1.5, 100)).toBe(LEAST);
   expect(repair(60, 100)).toBe(LEAST);
-  expect(repair(1, 1)).toBe(2 * LEAST);
+  // Of the next four reviews, the first still sees the queue.
+  expect(repair(1, 1)).toBe(1.75 * LEAST);
   expect(repair(2.5)).toBe(CAP);
 });
 

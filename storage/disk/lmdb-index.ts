@@ -13,6 +13,8 @@ const PAGE_BYTES = 4096;
 const MAX_MAP_BYTES = 2 ** 37;
 
 const COPY_SUFFIX = '.copy-';
+/** The library's types allow options only for its synchronous put. */
+const APPEND = { append: true } as never;
 
 type Database = RootDatabase<Buffer, ByteString>;
 type Changes = ReadonlyMap<ByteString, Buffer | undefined>;
@@ -66,6 +68,8 @@ export class LmdbIndex implements Index {
   private broken?: Error;
   private committing: Promise<unknown> = Promise.resolve();
   private compactions = 0;
+  /** Of those that this process has put. */
+  private greatestKey = '';
 
   private constructor(
     private db: Database,
@@ -160,7 +164,10 @@ export class LmdbIndex implements Index {
     if (this.broken) throw this.broken;
     try {
       await this.db.batch(() => {
-        for (const [key, value] of changes) void (value ? this.db.put(key, value) : this.db.remove(key));
+        for (const [key, value] of changes) {
+          if (value) this.put(key, value);
+          else void this.db.remove(key);
+        }
       });
     } catch (error) {
       const cause = await ((error as { commitError?: Promise<never> }).commitError?.catch((why: unknown) => why) ??
@@ -171,6 +178,15 @@ export class LmdbIndex implements Index {
     } finally {
       this.db.resetReadTxn();
     }
+  }
+
+  /** Only an append leaves the page before it full. LMDB drops one whose key is not the last, so a plain put follows. */
+  private put(key: ByteString, value: Buffer): void {
+    if (key > this.greatestKey) {
+      this.greatestKey = key;
+      void this.db.put(key, value, APPEND);
+    }
+    void this.db.put(key, value);
   }
 
   /** LMDB gives up for good after a failed write of its root page, and then would leave a commit waiting for ever. */

@@ -202,7 +202,7 @@ export const USAGE: Table<Usage> = {
 
 /**
  * Commit number and the key of its row in FRAGMENTS → the bytes of a small fragment. This table must sort last: LMDB
- * fills its pages only with rows that come after all others, and would leave a third of each empty.
+ * fills its pages only with rows that come after all others, and would leave nearly half of each empty.
  */
 export const INLINE = plain<Buffer>('z');
 

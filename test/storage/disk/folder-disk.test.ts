@@ -231,3 +231,18 @@ describe('the volume', () => {
     await expect(openDisk(dir)).rejects.toThrow('holds data but no format.json');
   });
 });
+
+test('rows whose keys rise fill their pages, and a lower key after a restart is stored all the same', async () => {
+  const dir = newFolder();
+  const row = Buffer.alloc(1040, 1);
+  const first = await openDisk(dir);
+  const keys = Array.from({ length: 900 }, (_, index) => `z${1000 + index}`);
+  for (let at = 0; at < keys.length; at += 100)
+    await first.index.commit(new Map(keys.slice(at, at + 100).map((key) => [key, row])));
+  // Three fit in a page, and a split would leave two.
+  expect(first.index.measure().usedBytes / 4096).toBeLessThan(310);
+  await first.close();
+  const { index } = await openDisk(dir);
+  await index.commit(new Map(['a', 'z1000'].map((key) => [key, Buffer.from(key)])));
+  expect(['a', 'z1000', 'z1899'].map((key) => index.get(key))).toEqual([Buffer.from('a'), Buffer.from('z1000'), row]);
+});

@@ -219,5 +219,5 @@ test('a small fragment whose entry has rotted is mended, and its old bytes are f
 
 test('small fragments are the last table, where the index fills its pages', () => {
   const tags = Object.values(schema).flatMap((each) => each.tag ?? []);
-  expect(tags.sort().at(-1)).toBe(INLINE.tag);
+  expect(tags.filter((tag) => tag >= INLINE.tag)).toEqual([INLINE.tag]);
 });

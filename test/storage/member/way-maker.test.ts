@@ -6,7 +6,7 @@ const MIB = 2 ** 20;
 const CAP = 64 * MIB;
 const LEAST = 4 * MIB;
 
-function member({ layout = 'rs-2+2', gone = ['d'], cap = CAP, next = undefined } = {}) {
+function member({ layout = 'rs-2+2', gone = ['d'], cap = CAP, next } = {}) {
   let now = 0;
   const clock = { elapsed: () => now };
   const ids = ['a', 'b', 'c', 'd'];

@@ -1,4 +1,4 @@
-import { readdir, rename, rm } from 'node:fs/promises';
+import { readdir, rename, rm, statfs } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { open, type RootDatabase } from 'lmdb';
@@ -11,6 +11,8 @@ const MAX_KEY_BYTES = 1200;
 const PAGE_BYTES = 4096;
 /** Address space only. A map that has to grow leaves its earlier copies resident. */
 const MAX_MAP_BYTES = 2 ** 37;
+/** A file system may refuse writes a little before its last block. */
+const FULL_BELOW_BYTES = 256 * 1024;
 
 const COPY_SUFFIX = '.copy-';
 /** The library's types allow options only for its synchronous put. */
@@ -172,8 +174,7 @@ export class LmdbIndex implements Index {
     } catch (error) {
       const cause = await ((error as { commitError?: Promise<never> }).commitError?.catch((why: unknown) => why) ??
         error);
-      const isFull = codeOf(cause) === constants.errno.ENOSPC || codeOf(cause) === constants.errno.EDQUOT;
-      if (isFull && this.isUsable()) throw noRoom(cause);
+      if ((await this.meansNoRoom(codeOf(cause))) && this.isUsable()) throw noRoom(cause);
       this.fail(cause);
     } finally {
       this.db.resetReadTxn();
@@ -187,6 +188,14 @@ export class LmdbIndex implements Index {
       void this.db.put(key, value, APPEND);
     }
     void this.db.put(key, value);
+  }
+
+  /** A write that fills the disk half-way through is cut short, and LMDB reports that as an I/O error. */
+  private async meansNoRoom(code: unknown): Promise<boolean> {
+    const { EDQUOT, EIO, ENOSPC } = constants.errno;
+    if (code !== EIO) return code === ENOSPC || code === EDQUOT;
+    const system = await statfs(dirname(this.path)).catch(() => undefined);
+    return system !== undefined && system.bavail * system.bsize < FULL_BELOW_BYTES;
   }
 
   /** LMDB gives up for good after a failed write of its root page, and then would leave a commit waiting for ever. */

@@ -34,6 +34,8 @@ export function begin(endpoint, method, url, headers = {}, agent: http.Agent | f
   const request = http.request({ host: '127.0.0.1', port: endpoint.port, method, path: url, headers: signed, agent });
   // Once the reply is in, the server may close on a body that is still being sent.
   request.on('error', () => {});
+  // Node takes its own listener off a kept socket as that write fails, just before the socket reports it.
+  request.on('socket', (socket) => socket.on('error', () => {}));
   return request;
 }
 

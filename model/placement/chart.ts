@@ -1,4 +1,5 @@
 import { profileOf } from '../risk/profile.ts';
+import { ROUNDING } from '../rounding.ts';
 import type { Host, Seating } from '../types.ts';
 import { zoneCaps, zonesOf, type Zone } from './zones.ts';
 
@@ -9,8 +10,6 @@ export interface Seated {
 }
 
 export const VACANT = -1;
-/** Equal loads that were added up in a different order. */
-export const ROUNDING = 1e-9;
 
 /** Whether a host is to be chosen before another: the cheaper one, and among equals the lower draw. */
 export function precedes(cost: number, draw: number, other: { cost: number; draw: number }): boolean {

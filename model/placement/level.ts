@@ -1,6 +1,7 @@
 // Evens out volumes, by moving slots straight from the fullest to the emptiest.
 import { profileOf } from '../risk/profile.ts';
-import { ROUNDING, scramble, VACANT, type Chart, type Seated } from './chart.ts';
+import { ROUNDING } from '../rounding.ts';
+import { scramble, VACANT, type Chart, type Seated } from './chart.ts';
 import type { Neighbourhoods } from './neighbourhoods.ts';
 
 /** Volumes are left alone unless one is this much fuller than another. */

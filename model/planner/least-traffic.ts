@@ -1,12 +1,12 @@
 // Repair mode `auto`: a plan that is safer than its target spends the difference on waiting, where that saves traffic.
 import { autoDeferral } from '../policy.ts';
+import { ROUNDING } from '../rounding.ts';
 import { goalOf, strainsOf } from './mix.ts';
 import { Site } from './site.ts';
 import type { Option, PlanRequest } from './types.ts';
 
 /** Slots that are already lost cannot be had back at once when estimates worsen, so waiting spends half of each budget. */
 const WAITING_MARGIN = 2;
-const ROUNDING = 1e-9;
 
 /** The same members and layouts, with the threshold that sends the least and holds the target. Ties wait the least. */
 export function withLeastTraffic<Chosen extends Option>(request: PlanRequest, chosen: Chosen): Chosen {

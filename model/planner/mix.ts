@@ -1,4 +1,5 @@
 import { YEAR_MS } from '../../api/units.ts';
+import { ROUNDING } from '../rounding.ts';
 import type { Prediction, Shape } from '../types.ts';
 import type { Candidate } from './shapes.ts';
 import type { Site } from './site.ts';
@@ -22,8 +23,6 @@ export type Mix = { shape: Candidate; groups: number }[];
 const NEGLIGIBLE_BESIDE_ROUTING = 0.01;
 /** A mix could spend its budget to the last digit, and then miss it by the luck of the real placement. */
 export const MIX_BUDGET = 0.9;
-/** Keeps a mix that is worked out to the limit on the right side of it. */
-const ROUNDING = 1e-9;
 
 export function goalOf({ settings: { target } }: PlanRequest, margin = 1): Goal {
   return {
@@ -62,6 +61,7 @@ function mostCheapGroups(cheap: readonly number[], dear: readonly number[], grou
   let [least, most] = [1, groups - 1];
   for (const [index, strain] of cheap.entries()) {
     const other = dear[index]!;
+    // A mix that is worked out to the limit must stay on the right side of it.
     const limit = (groups * (1 - ROUNDING - other)) / (strain - other);
     if (strain > 1 && other > 1) return 0;
     if (strain > 1) most = Math.min(most, Math.floor(limit));

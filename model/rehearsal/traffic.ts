@@ -1,4 +1,4 @@
-import { ROUNDING } from '../placement/chart.ts';
+import { ROUNDING } from '../rounding.ts';
 import { profileOf } from '../risk/profile.ts';
 import { repairTraffic } from '../risk/traffic.ts';
 import type { Seating } from '../types.ts';

@@ -106,6 +106,11 @@ export function maskOf<Member>(
   return members.reduce((mask, member, slot) => (counts(member) ? mask | (1 << slot) : mask), 0);
 }
 
-export function goneMembers(map: ClusterMap): Set<MemberId> {
-  return new Set(map.members.filter((member) => member.gone).map((member) => member.id));
+const goneByMap = new WeakMap<ClusterMap, ReadonlySet<MemberId>>();
+
+/** Kept for each map, since every read asks. */
+export function goneMembers(map: ClusterMap): ReadonlySet<MemberId> {
+  let gone = goneByMap.get(map);
+  if (!gone) goneByMap.set(map, (gone = new Set(map.members.filter((member) => member.gone).map(({ id }) => id))));
+  return gone;
 }

@@ -1,20 +1,28 @@
-/** Works on `width` items at a time. After a failure it starts no more, lets those begun end, and throws it. */
+/**
+ * Works on `width` items at a time, and draws each only when its turn comes.
+ * After a failure it starts no more, lets those begun end, and throws it.
+ */
 export async function inParallel<T>(
-  items: readonly T[],
+  items: Iterable<T>,
   width: number,
   work: (item: T) => Promise<unknown>,
 ): Promise<void> {
   const failures: unknown[] = [];
-  let next = 0;
+  const source = items[Symbol.iterator]();
+  let isDrained = false;
   const lane = async (): Promise<void> => {
-    while (next < items.length && failures.length === 0) {
-      try {
-        await work(items[next++]!);
-      } catch (error) {
-        failures.push(error);
+    try {
+      while (failures.length === 0 && !isDrained) {
+        const drawn = source.next();
+        if (drawn.done) isDrained = true;
+        else await work(drawn.value);
       }
+    } catch (error) {
+      failures.push(error);
     }
   };
-  await Promise.all(Array.from({ length: Math.min(width, items.length) }, lane));
+  const lanes: Promise<void>[] = [];
+  while (lanes.length < width && failures.length === 0 && !isDrained) lanes.push(lane());
+  await Promise.all(lanes);
   if (failures.length > 0) throw failures[0];
 }

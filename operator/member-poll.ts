@@ -32,11 +32,13 @@ function conditionIn(report: MemberReport | undefined): string {
   return JSON.stringify([incarnation, state, ready, bucketRequests]);
 }
 
-function gist(report: MemberReport | undefined): string {
+function progressIn(report: MemberReport | undefined): string {
   if (!report) return '';
   const ended = report.moves.filter(hasEnded).map((move) => [move.group, move.state]);
-  return conditionIn(report) + JSON.stringify([report.epoch, ended, report.readGroups]);
+  return JSON.stringify([report.epoch, ended, report.readGroups]);
 }
+
+const gist = (report: MemberReport | undefined): string => conditionIn(report) + progressIn(report);
 
 /** Keeps one long poll open to one member. */
 export class MemberPoll {
@@ -140,7 +142,7 @@ export class MemberPoll {
     this.report = report;
     this.tried = true;
     if (conditionIn(report) !== conditionIn(last)) this.host.heard();
-    else if (gist(report) !== gist(last)) this.host.heardProgress(report);
+    else if (progressIn(report) !== progressIn(last)) this.host.heardProgress(report);
   }
 
   private lose(number: number, error: unknown): void {

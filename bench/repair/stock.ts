@@ -79,7 +79,7 @@ export class StockedCluster extends BenchCluster {
   }
 
   private async read(objects: Stored[]): Promise<void> {
-    await inParallel([...objects.entries()], REQUESTS_AT_ONCE, async ([index, { key, body }]) => {
+    await inParallel(objects.entries(), REQUESTS_AT_ONCE, async ([index, { key, body }]) => {
       const open = await this.store(index).open(BUCKET, key);
       assert((await buffer(open!.body)).equals(body), `${key} is wrong.`);
     });
@@ -95,7 +95,7 @@ export class StockedCluster extends BenchCluster {
       if (counts[groupOf(objectKey(this.map!.buckets[0]!.id, key), groups)]!++ >= countInGroup) continue;
       objects.push({ key, body: noise.subarray(objects.length, objects.length + size) });
     }
-    await inParallel([...objects.entries()], REQUESTS_AT_ONCE, ([index, { key, body }]) =>
+    await inParallel(objects.entries(), REQUESTS_AT_ONCE, ([index, { key, body }]) =>
       this.store(index).put(BUCKET, key, { size, body: [body], attributes: () => ATTRIBUTES }),
     );
     this.storedInGroup += countInGroup;

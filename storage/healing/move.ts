@@ -153,11 +153,7 @@ export class Move {
     const [small, large] = smallAndLarge(context, copies, dataBytesOf);
     const bytesOf = (copy: KeyedRecord): number => dataBytesOf(copy) + traffic.estimate(copy);
     const lanes = context.tuning.concurrentKeysPerMove;
-    const batches = batchesOf(small, bytesOf, meter.stepBytes);
-    // The lanes share the batches, and the failure of one ends them for all.
-    await inParallel(Array.from({ length: lanes }), lanes, async () => {
-      for (const batch of batches) await this.copy(batch, traffic);
-    });
+    await inParallel(batchesOf(small, bytesOf, meter.stepBytes), lanes, (batch) => this.copy(batch, traffic));
     await inParallel(large, lanes, (copy) => this.copy([copy], traffic));
   }
 

@@ -1,15 +1,8 @@
-import { goneMembers, type ClusterMap, type MemberId, type Placement } from '../../api/map.ts';
+import { goneMembers, type Placement } from '../../api/map.ts';
 import type { MemberReport } from '../../api/member.ts';
 import type { Context } from '../protocol/context.ts';
 import { locate } from '../protocol/register.ts';
 import { isProbeKey, type RecordKey } from '../store/keys.ts';
-
-const goneByMap = new WeakMap<ClusterMap, Set<MemberId>>();
-
-function goneIn(map: ClusterMap): Set<MemberId> {
-  if (!goneByMap.has(map)) goneByMap.set(map, goneMembers(map));
-  return goneByMap.get(map)!;
-}
 
 /**
  * Notes the groups that clients read while a member is missing from them. Repair mode `on-read` mends those.
@@ -42,7 +35,7 @@ export class ReadMarks {
 
   private lacksMember({ members }: Placement): boolean {
     const { peers, volume } = this.context;
-    const gone = goneIn(volume.maps.require());
+    const gone = goneMembers(volume.maps.require());
     return members.some((member) => gone.has(member) || peers.isSlow(member));
   }
 }

@@ -140,7 +140,7 @@ export class Scrubber {
     const { tables, fragments } = volume;
     for (const rows of tables.pages(INLINE, '', tuning.pageRows)) {
       // Commit numbers are never given twice, so a row that is unused stays so.
-      const stray = rows.filter(([row]) => !fragments.usesInline(tables, row));
+      const stray = rows.filter(([row]) => !fragments.usesInline(row));
       if (stray.length > 0) await tables.update((txn) => stray.forEach(([row]) => txn.remove(INLINE, row)));
       await this.pacer.take(
         rows.reduce((sum, [, bytes]) => sum + (unlessCorrupt(bytes)?.length ?? 0), BYTES_PER_ENTRY),

@@ -1,7 +1,5 @@
 // Small objects cost calls and syncs rather than bytes, so a move carries many in each message.
 // This is only the straight way. Whatever meets anything unusual is left to `carry`, which goes round it or says why not.
-import { solve } from '../../api/gf256.ts';
-import { parseLayout } from '../../api/layout.ts';
 import { goneMembers, type MemberId, type Placement } from '../../api/map.ts';
 import { multiply } from '../codec/multiply.ts';
 import { blobsOf, newWriteId, ownerOf, sizeOf, type Blob, type KeyRecord, type WriteId } from '../store/record.ts';
@@ -13,9 +11,11 @@ import { everyOne, gather } from './gather.ts';
 import { CALL_BYTES, type RepairMeter } from './meter.ts';
 import { rankSources } from './nearness.ts';
 import { planRelay } from './relay-plan.ts';
+import { solveFrom, type Holding } from './stripe-reader.ts';
 
 /** About what naming one write in a message, and the answer about it, take on the wire. */
 const WRITE_BYTES = 45;
+const SMALLEST_BATCH = 2;
 
 export interface SmallCargo {
   group: number;
@@ -33,13 +33,7 @@ interface Parcel {
   length: number;
 }
 
-interface Holding {
-  member: MemberId;
-  row: NamedRow;
-}
-
 class SmallCarrier {
-  readonly carried = new Set<KeyRecord>();
   private readonly slots: Slot[];
   private readonly sources: Slot[];
 
@@ -55,7 +49,8 @@ class SmallCarrier {
     );
   }
 
-  async run(): Promise<void> {
+  /** Gives the parcels that it has carried. */
+  async run(): Promise<readonly Parcel[]> {
     const { width, blockSize } = this.slots[0]!;
     const parcels = this.cargo.records.flatMap((record): Parcel[] => {
       const [blob, ...others] = blobsOf(record);
@@ -64,18 +59,17 @@ class SmallCarrier {
         ? [{ record, owner: ownerOf(record), blob: blob!, length: stripes.blockBytes(0) }]
         : [];
     });
-    if (parcels.length < 2) return;
+    if (parcels.length < SMALLEST_BATCH) return [];
     // The slots that stay should have all their rows, and the others none.
     const { from, to } = this.cargo;
-    const hadRows = parseLayout(from.layout).slots.length;
-    const gainers = this.slots.filter(({ member }, slot) => slot >= hadRows || !keepsSlot(from, to, member));
+    const gainers = this.slots.filter(({ member }) => !keepsSlot(from, to, member));
     const targets: Targets = new Map(gainers.map(({ member, rows }) => [member, rows]));
-    if (planRelay(this.context, this.sources, targets)) return;
+    if (planRelay(this.context, this.sources, targets)) return [];
     const missing = await this.hold(parcels);
     const usual = parcels.filter((_, index) =>
       this.slots.every(({ member }) => missing.get(member)![index]!.length === (targets.get(member)?.length ?? 0)),
     );
-    for (const { record } of targets.size > 0 ? await this.rebuild(usual, targets) : usual) this.carried.add(record);
+    return targets.size > 0 ? this.rebuild(usual, targets) : usual;
   }
 
   private async hold(parcels: readonly Parcel[]): Promise<Map<MemberId, string[][]>> {
@@ -107,8 +101,7 @@ class SmallCarrier {
       .sort((a, b) => rankOf(a) - rankOf(b));
     const wanted = distinctRows(targets);
     const atHand = holdings.filter(({ member }) => member === context.self).length;
-    const available = coefficientsOf(holdings.map(({ row }) => row));
-    const solution = holdings.length > 0 ? solve(available, coefficientsOf(wanted), atHand) : undefined;
+    const solution = solveFrom(holdings, coefficientsOf(wanted), atHand);
     if (!solution || parcels.length === 0) return [];
 
     const inputs = solution.inputs.map((index) => holdings[index]!);
@@ -187,8 +180,8 @@ class SmallCarrier {
 
 /** Gives the records that need no `carry`: all slots of `to` hold their data, or they have none. */
 export async function carrySmall(context: Context, cargo: SmallCargo): Promise<Set<KeyRecord>> {
-  const carrier = new SmallCarrier(context, cargo);
-  if (extendsLayout(cargo.to.layout, cargo.from.layout)) await carrier.run();
-  for (const record of cargo.records) if (sizeOf(record) === 0) carrier.carried.add(record);
-  return carrier.carried;
+  const { records, from, to } = cargo;
+  const isBatch = records.length >= SMALLEST_BATCH && extendsLayout(to.layout, from.layout);
+  const carried = isBatch ? await new SmallCarrier(context, cargo).run() : [];
+  return new Set([...carried.map(({ record }) => record), ...records.filter((record) => sizeOf(record) === 0)]);
 }

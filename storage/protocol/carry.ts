@@ -1,4 +1,4 @@
-// The one way in which stored data reaches other slots: for a move, a write that met one, a write-back, or mending.
+// Takes one write's data to other slots: for a move, a write that met one, a write-back, or mending.
 import type { MemberId, Placement } from '../../api/map.ts';
 import { ignore, readAhead } from '../async.ts';
 import { multiply } from '../codec/multiply.ts';

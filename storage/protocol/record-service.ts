@@ -36,8 +36,8 @@ export class RecordService implements Handlers<keyof FencedOperations, [ClusterM
     if (blobs?.length !== 1) return votes;
     const { fragments, identity } = this.volume;
     const slot = slotHeldBy(map, { group, generation: map.groups[group]!.current.generation }, identity.memberId);
-    const blocks = slot?.rows.map(({ name }) => fragments.readInline(group, blobs[0]![0], name));
-    return blocks?.every((block) => block !== undefined) ? { current: votes.current, next: votes.next, blocks } : votes;
+    const blocks = slot && fragments.readInline(slot, blobs[0]![0]);
+    return blocks ? { current: votes.current, next: votes.next, blocks } : votes;
   }
 
   async commit(request: Request<'commit'>, map: ClusterMap): Promise<object> {

@@ -62,30 +62,33 @@ export function locateForClient(map: ClusterMap, key: RecordKey): Located {
 }
 
 /** Hears a majority of both placements (rule 4). Outside a move, the nearest slots that suffice are asked first. */
-function poll(context: Context, { map, key, group, placements }: Located, withData: boolean): Promise<Ballots> {
-  const { self, host, peers } = context;
+async function poll(
+  context: Context,
+  { map, key, group, placements }: Located,
+  withData: boolean,
+  seen?: KeyRecord,
+): Promise<{ ballots: Ballots; outcome: Tally }> {
+  const { peers } = context;
   const { members, forMajority, forData } = nearestSlots(context, placements.current);
   const senders = withData ? members.slice(0, forData) : [];
   const askedFirst = placements.next ? membersOf(placements) : members.slice(0, Math.max(forMajority, senders.length));
-  return gather(context, {
+  const ballots = await gather(context, {
     members: askedFirst,
     reserve: { members: members.slice(askedFirst.length), afterMs: peers.speeds.patienceMs('lookup') },
     async ask(member) {
-      const askedAt = host.clock.elapsed();
       const request = senders.includes(member) ? { group, key, withData } : { group, key };
       const votes = await peers.askUnder(map, member, 'lookup', request);
-      if (member !== self) peers.queueing.note(member, host.clock.elapsed() - askedAt);
       if (!isCast(votes.current) || !isCast(votes.next)) throw new Error('Its record of that key is corrupt.');
       return votes;
     },
     quorum: majorityOfBoth(placements),
   });
+  return { ballots, outcome: tally(placements, (member) => ballots.get(member), seen) };
 }
 
 /** The newest record of a majority of both placements. */
 export async function lookUp(context: Context, located: Located, seen?: KeyRecord): Promise<Tally> {
-  const ballots = await poll(context, located, false);
-  return tally(located.placements, (member) => ballots.get(member), seen);
+  return (await poll(context, located, false, seen)).outcome;
 }
 
 export async function commitOn(
@@ -141,8 +144,7 @@ async function read(
   withData: boolean,
 ): Promise<{ found: Found; ballots: Ballots }> {
   const { map, key, group, placements } = located;
-  const ballots = await poll(context, located, withData);
-  const outcome = tally(placements, (member) => ballots.get(member));
+  const { ballots, outcome } = await poll(context, located, withData);
   return { found: { map, key, group, placements, record: await writeBack(context, located, outcome) }, ballots };
 }
 

@@ -40,7 +40,7 @@ async function sendLeg(context: Context, shipment: Shipment, leg: Leg): Promise<
   };
   const stopKeeping = keepOpen(context, transfer, [to]);
   try {
-    await inParallel([...Array(lastStripe).keys()], tuning.stripeWindow, send);
+    await inParallel(Array(lastStripe).keys(), tuning.stripeWindow, send);
     await send(lastStripe);
   } catch (error) {
     peers.tell(to, 'cancel', { transfer });

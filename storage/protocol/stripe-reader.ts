@@ -25,7 +25,7 @@ export class Undecodable extends StoreError {
   }
 }
 
-interface Holding {
+export interface Holding {
   readonly member: MemberId;
   readonly row: NamedRow;
 }
@@ -190,7 +190,7 @@ function hasArrived({ chosen, progress }: Attempt): boolean {
   return chosen.every((holding) => progress.get(holding) instanceof Uint8Array);
 }
 
-function solveFrom(holdings: readonly Holding[], wanted: readonly Row[], free = 0): Solution | undefined {
+export function solveFrom(holdings: readonly Holding[], wanted: readonly Row[], free = 0): Solution | undefined {
   const rows = holdings.map(({ row }) => row.coefficients);
   return rows.length > 0 ? solve(rows, wanted, free) : undefined;
 }

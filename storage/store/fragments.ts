@@ -125,7 +125,7 @@ export class Fragments {
   /** Stored bytes, unchecked: whoever uses them checks them, so that the check covers the way there too. */
   async read(group: number, blob: WriteId, row: string, offset: number, length: number): Promise<Buffer | undefined> {
     for (let tried: string | undefined; ;) {
-      const place = this.placeOf(group, blob, row);
+      const place = this.find(this.tables, group, blob).find((found) => found.row === row)?.place;
       if (place === undefined || place === tried) return undefined;
       if (typeof place === 'number') return this.inlineAt(place, group, blob)?.subarray(offset, offset + length);
       const bytes = await this.files.read(place, offset, length);
@@ -135,10 +135,14 @@ export class Fragments {
     }
   }
 
-  /** The whole of a fragment that is small enough to live in the index, unchecked. */
-  readInline(group: number, blob: WriteId, row: string): Buffer | undefined {
-    const place = this.placeOf(group, blob, row);
-    return typeof place === 'number' ? this.inlineAt(place, group, blob) : undefined;
+  /** The slot's fragments, whole and unchecked, if all are here and small enough to live in the index. */
+  readInline({ group, rows }: Slot, blob: WriteId): Buffer[] | undefined {
+    const fragments = this.find(this.tables, group, blob);
+    const blocks = rows.map(({ name }) => {
+      const place = fragments.find(({ row }) => row === name)?.place;
+      return typeof place === 'number' ? this.inlineAt(place, group, blob) : undefined;
+    });
+    return blocks.every((block) => block !== undefined) ? blocks : undefined;
   }
 
   /** Reads a fragment against its checksums: all of it, or the stripes from `first` up to `end`. */
@@ -170,8 +174,8 @@ export class Fragments {
   }
 
   /** Whether a fragment names this row of INLINE. One that none does was left by a corrupt entry, and cannot be found. */
-  usesInline(reader: Reader, row: ByteString): boolean {
-    const fragments = unlessCorrupt(reader.get(FRAGMENTS, fragmentsKeyOf(row))) ?? [];
+  usesInline(row: ByteString): boolean {
+    const fragments = unlessCorrupt(this.tables.get(FRAGMENTS, fragmentsKeyOf(row))) ?? [];
     return fragments.some(({ place }) => place === commitOf(row));
   }
 
@@ -184,10 +188,6 @@ export class Fragments {
         .filter(([, found]) => found === CORRUPT || found.some(isOurs))
         .map(([key]) => key.slice(prefix.length));
     }
-  }
-
-  private placeOf(group: number, blob: WriteId, row: string): Fragment['place'] | undefined {
-    return this.find(this.tables, group, blob).find((found) => found.row === row)?.place;
   }
 
   private inlineAt(commit: number, group: number, blob: WriteId): Buffer | undefined {

@@ -80,9 +80,11 @@ export function extendsLayout(layout: string, old: string): boolean {
   return parseLayout(old).slots.every((rows, slot) => rows.map(rowKey).join() === slots[slot]?.map(rowKey).join());
 }
 
-/** Whether the member stays in its slot, in a layout that gives none up. */
+/** Whether the member stays in a slot that had rows, in a layout that gives none up. */
 export function keepsSlot(from: Placement, to: Placement, member: MemberId): boolean {
-  return from.members[to.members.indexOf(member)] === member && extendsLayout(to.layout, from.layout);
+  const slot = to.members.indexOf(member);
+  const hadRows = slot < parseLayout(from.layout).slots.length;
+  return hadRows && from.members[slot] === member && extendsLayout(to.layout, from.layout);
 }
 
 export function rowNames(rows: readonly NamedRow[]): string[] {

@@ -26,7 +26,7 @@ export async function deleteObjects(call: Call): Promise<Reply> {
   }
   await call.store.headBucket(call.bucket);
   const results: string[] = [];
-  const deleting = inParallel([...objects.keys()], CONCURRENT_DELETES, async (index) => {
+  const deleting = inParallel(objects.keys(), CONCURRENT_DELETES, async (index) => {
     if (!call.exchange.isGone) results[index] = await deleteOne(call, objects[index]!, quiet);
   });
   await call.exchange.withHeartbeat(deleting);

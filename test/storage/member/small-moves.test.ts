@@ -10,8 +10,8 @@ const bodyOf = (key: number) => bytes(100 + 15 * key);
 const keys = [...Array(KEYS).keys()];
 
 /** Their fragments are partly in the index, and partly in files. */
-async function stocked(layout: string, slots: number, stragglerMs = 60_000) {
-  const tuning = { stragglerMs, slowPeerMs: 60_000, callTimeoutMs: 120_000, upkeepMs: 200, pageRows: 100 };
+async function stocked(layout: string, slots: number) {
+  const tuning = { stragglerMs: 60_000, slowPeerMs: 60_000, callTimeoutMs: 120_000, upkeepMs: 200, pageRows: 100 };
   const rig = await Rig.start({ members: slots + 2, slots, layout, tuning });
   await Promise.all(keys.map((key) => rig.put(String(key), bodyOf(key))));
   await eventually(() => rig.total('objects')).toBe(slots * KEYS);
@@ -21,9 +21,13 @@ async function stocked(layout: string, slots: number, stragglerMs = 60_000) {
   return { rig, made };
 }
 
-async function expectWholeOn(rig: Rig, index: number) {
+async function expectIntactOn(rig: Rig, index: number) {
   const { slots } = await rig.member(index).inventory({ bucket: BUCKET });
   expect(slots.flatMap(({ objects }) => objects).filter(({ intact }) => intact)).toHaveLength(KEYS);
+}
+
+async function expectWholeOn(rig: Rig, index: number) {
+  await expectIntactOn(rig, index);
   for (const key of keys) expect(await rig.get(String(key), index)).toEqual(bodyOf(key));
 }
 
@@ -38,10 +42,7 @@ test('a repair asks each slot once for a whole batch', async () => {
     3, 1, 2, 3,
   ]);
   await rig.destroy(1, 2);
-  for (const gainer of [4, 5]) {
-    const { slots } = await rig.member(gainer).inventory({ bucket: BUCKET });
-    expect(slots.flatMap(({ objects }) => objects).filter(({ intact }) => intact)).toHaveLength(KEYS);
-  }
+  for (const gainer of [4, 5]) await expectIntactOn(rig, gainer);
 });
 
 test('what a batch made is enough to decode from', async () => {

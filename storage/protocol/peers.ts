@@ -42,8 +42,8 @@ export class Peers {
     private readonly volume: Volume,
     private readonly local: (packet: Packet) => Promise<Packet>,
   ) {
+    this.speeds = new Speeds(host.clock, tuning, volume.identity.memberId);
     this.queueing = new Queueing(host.clock);
-    this.speeds = new Speeds(host.clock, tuning, volume.identity.memberId, this.queueing);
   }
 
   /** A hint for whom to wait for or ask first. Safety never rests on it. */

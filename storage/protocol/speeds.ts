@@ -2,7 +2,6 @@
 import type { Clock } from '../../api/clock.ts';
 import type { MemberId } from '../../api/map.ts';
 import type { Tuning } from '../tuning.ts';
-import type { Queueing } from './queueing.ts';
 
 /** A look-up times the way there. Only a fetch also times the fragment files. */
 export type TimedCall = 'lookup' | 'fetch';
@@ -31,7 +30,6 @@ export class Speeds {
     private readonly clock: Clock,
     private readonly tuning: Tuning,
     private readonly self: MemberId,
-    private readonly queueing: Queueing,
   ) {}
 
   /** How long a read waits for a slot before it asks one more: well beyond what such calls usually take. */
@@ -55,7 +53,7 @@ export class Speeds {
       const tookMs = now - call.askedAt;
       timing.averageMs += (tookMs - timing.averageMs) * (this.isRecent(timing, now) ? NEW_SAMPLE_WEIGHT : 1);
       timing.sampledAt = now;
-      if (member !== this.self) this.note(member, name, tookMs);
+      if (member !== this.self) this.note(name, Math.min(tookMs, this.tuning.stragglerMs));
       return reply;
     } finally {
       timing.unanswered.delete(call);
@@ -84,9 +82,7 @@ export class Speeds {
     return now - sampledAt < MEMORY * this.tuning.slowPeerMs;
   }
 
-  private note(peer: MemberId, name: TimedCall, wholeMs: number): void {
-    if (name === 'lookup') this.queueing.note(peer, wholeMs);
-    const tookMs = Math.min(wholeMs, this.tuning.stragglerMs);
+  private note(name: TimedCall, tookMs: number): void {
     const usual = (this.usual[name] ??= { averageMs: tookMs, deviationMs: tookMs / 2 });
     usual.deviationMs += (Math.abs(tookMs - usual.averageMs) - usual.deviationMs) * NEW_SAMPLE_WEIGHT;
     usual.averageMs += (tookMs - usual.averageMs) * NEW_SAMPLE_WEIGHT;

@@ -72,6 +72,7 @@ test('a lost volume shows as repair traffic', async () => {
   await cluster.loseVolumes('test-1');
   await cluster.until('the loss to be seen', (status) => !holds(status, 'FullyRedundant'));
   await cluster.settled();
+  await catchUp();
   expect(await valueOf('sum(eris_repair_written_bytes_total) > 0')).toBeGreaterThan(50_000);
   expect(await valueOf('eris_stored_bytes')).toBe(40 * 50_000);
 });

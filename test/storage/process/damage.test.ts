@@ -35,6 +35,8 @@ test('a read passes over flipped bits in a file, a small fragment and a record, 
   await waitFor('the first scrub to be over', async () => (await damaged.admin.report()).scrub.finishedAt);
   const bodies = { large: randomBytes(1_200_000), small: randomBytes(2000) };
   for (const [key, body] of Object.entries(bodies)) await bucketAt(damaged).put(key, body);
+  // A majority acknowledges a write, and this member need not be among it.
+  await waitFor('its own records', async () => (await intactKeys(damaged)).length === 2);
   await damaged.kill();
   fragmentFiles(damaged.dir).forEach(flipInFile);
   flipInIndex(damaged, bodies.small.subarray(100, 132));
@@ -46,6 +48,7 @@ test('a read passes over flipped bits in a file, a small fragment and a record, 
   await waitFor('both to be mended', async () => (await intactKeys(damaged)).length === 2);
 
   await bucketAt(damaged).client.putObject(BUCKET, 'noted', 'body', 4, { note: 'a note to be damaged' });
+  await waitFor('its own record', async () => (await intactKeys(damaged)).includes('noted'));
   await damaged.kill();
   flipInIndex(damaged, 'a note to be damaged');
   await damaged.start();

@@ -68,7 +68,7 @@ async function poll(
   withData: boolean,
   seen?: KeyRecord,
 ): Promise<{ ballots: Ballots; outcome: Tally }> {
-  const { peers } = context;
+  const { self, host, peers } = context;
   const { members, forMajority, forData } = nearestSlots(context, placements.current);
   const senders = withData ? members.slice(0, forData) : [];
   const askedFirst = placements.next ? membersOf(placements) : members.slice(0, Math.max(forMajority, senders.length));
@@ -76,8 +76,11 @@ async function poll(
     members: askedFirst,
     reserve: { members: members.slice(askedFirst.length), afterMs: peers.speeds.patienceMs('lookup') },
     async ask(member) {
+      const askedAt = host.clock.elapsed();
       const request = senders.includes(member) ? { group, key, withData } : { group, key };
       const votes = await peers.askUnder(map, member, 'lookup', request);
+      // Timed here and not for every look-up, since those of catch-up queue behind each other.
+      if (member !== self) peers.queueing.note(member, host.clock.elapsed() - askedAt);
       if (!isCast(votes.current) || !isCast(votes.next)) throw new Error('Its record of that key is corrupt.');
       return votes;
     },

@@ -1,7 +1,7 @@
 import { gunzipSync, gzipSync } from 'node:zlib';
 import type { ClusterMap, Group, NextPlacement, Placement, RetiredPlacement } from './map.ts';
 
-export const MAP_FORMAT = 1;
+const MAP_FORMAT = 1;
 
 type Stored<P extends Placement> = Omit<P, 'members' | 'mover'> & { members: readonly number[]; mover?: number };
 type StoredGroup = Omit<Group, 'current' | 'next' | 'retired'> & {

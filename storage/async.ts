@@ -1,7 +1,5 @@
 import type { Clock } from '../api/clock.ts';
 
-export { inParallel } from '../api/parallel.ts';
-
 export const ignore = (): void => {};
 
 /** Lets sleepers be woken early. */

@@ -1,3 +1,5 @@
+import { HOUR_MS } from '../api/units.ts';
+
 /** A member's bounds and paces. None of them bears on safety, and the simulation shrinks them to reach rare cases. */
 export interface Tuning {
   /** How long one call to a peer may take. */
@@ -30,8 +32,6 @@ export interface Tuning {
   writeReserve: number;
   repairReserve: number;
 }
-
-const HOUR_MS = 3_600_000;
 
 export const DEFAULT_TUNING: Tuning = {
   callTimeoutMs: 15_000,

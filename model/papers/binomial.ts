@@ -45,7 +45,7 @@ export function poissonBinomial(chances: readonly number[]): number[] {
 }
 
 /** The chance of `atLeast` or more, from a distribution over counts. */
-export function tail(distribution: readonly number[], atLeast: number): number {
+function tail(distribution: readonly number[], atLeast: number): number {
   let total = 0;
   for (let i = distribution.length - 1; i >= Math.max(0, atLeast); i--) total += distribution[i]!;
   return Math.min(1, total);

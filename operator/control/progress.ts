@@ -23,7 +23,7 @@ export function abandon(draft: Draft, index: number): void {
 }
 
 /** Leaves a group alone for a while. */
-export function rest(pass: Pass, index: number, ms: number): void {
+function rest(pass: Pass, index: number, ms: number): void {
   pass.note({ restUntil: new Map(pass.working.restUntil).set(index, pass.now + ms) });
   pass.reached(pass.now + ms);
 }

@@ -6,7 +6,7 @@ import type { Log } from '../../api/log.ts';
 import { randomBelow, type Random } from '../../api/random.ts';
 import { addProbedTime, NOTHING_PROBED, type ProbedTime } from '../control/probe-ledger.ts';
 
-export const PROBE_EVERY_MS = 2000;
+const PROBE_EVERY_MS = 2000;
 export const PROBE_TIMEOUT_MS = 5000;
 const FIRST_PROBE_EVERY_MS = 250;
 /** A cluster that has served before may be starting along with its operator. */

@@ -1,7 +1,8 @@
 // Members pull each other's commits all the time, so an outage costs only what was missed.
 import { hasMajority } from '../../api/map.ts';
 import type { ClusterMap, MemberId, Placement } from '../../api/map.ts';
-import { ignore, inParallel } from '../async.ts';
+import { inParallel } from '../../api/parallel.ts';
+import { ignore } from '../async.ts';
 import { underNewestMap, type Context } from '../protocol/context.ts';
 import { everyOne, gather } from '../protocol/gather.ts';
 import type { FencedOperations, Reply, Request } from '../protocol/messages.ts';

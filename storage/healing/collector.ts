@@ -1,7 +1,7 @@
 // Gives space back. Nothing goes by age (rule 9): only once a majority has replaced it, or the map no longer names it.
 import { hasMajority, keptPlacements, type ClusterMap, type MemberId } from '../../api/map.ts';
+import { inParallel } from '../../api/parallel.ts';
 import { PROBE_BUCKET } from '../../api/probe.ts';
-import { inParallel } from '../async.ts';
 import type { ByteString } from '../host.ts';
 import type { Context } from '../protocol/context.ts';
 import { gather } from '../protocol/gather.ts';

@@ -1,5 +1,5 @@
 import type { Inventory } from '../../api/member.ts';
-import { inParallel } from '../async.ts';
+import { inParallel } from '../../api/parallel.ts';
 import type { Context } from '../protocol/context.ts';
 import { keyPrefix, nameOf, OBJECTS } from '../store/keys.ts';
 import { blobsOf, isTombstone, ownerOf } from '../store/record.ts';

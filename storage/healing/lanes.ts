@@ -1,4 +1,4 @@
-import { inParallel } from '../async.ts';
+import { inParallel } from '../../api/parallel.ts';
 import type { Context } from '../protocol/context.ts';
 
 /** A key that fits in one block costs syncs rather than memory, so many more of those can be under way. */

@@ -2,7 +2,7 @@
 import { goneMembers, hasMajority, majorityOf } from '../../api/map.ts';
 import type { ClusterMap, Group, MemberId, NextPlacement } from '../../api/map.ts';
 import type { MoveReport } from '../../api/member.ts';
-import { inParallel } from '../async.ts';
+import { inParallel } from '../../api/parallel.ts';
 import type { ByteString } from '../host.ts';
 import { carrySmall } from '../protocol/carry-small.ts';
 import { carryWhatSurvives } from '../protocol/carry.ts';

@@ -2,7 +2,8 @@
 import { sleep } from '../../api/clock.ts';
 import type { ClusterMap } from '../../api/map.ts';
 import type { MapMirror, MirrorReport } from '../../api/mirror.ts';
-import { ignore, inParallel } from '../async.ts';
+import { inParallel } from '../../api/parallel.ts';
+import { ignore } from '../async.ts';
 import { StoreError } from '../object-store.ts';
 import type { RepairMeter } from '../protocol/meter.ts';
 import type { Buckets } from '../protocol/buckets.ts';

@@ -1,7 +1,7 @@
 // Carries out the map's orders to refill groups: it lists the mirror, and fetches the keys that belong in them.
 import type { Bucket, ClusterMap } from '../../api/map.ts';
 import { senderOf, type Refill } from '../../api/mirror.ts';
-import { inParallel } from '../async.ts';
+import { inParallel } from '../../api/parallel.ts';
 import { StoreError } from '../object-store.ts';
 import type { RepairMeter } from '../protocol/meter.ts';
 import type { Buckets } from '../protocol/buckets.ts';

@@ -1,6 +1,6 @@
 // Goes through the keys that this member has found to be lost, and asks the mirror for each.
 import type { ClusterMap } from '../../api/map.ts';
-import { inParallel } from '../async.ts';
+import { inParallel } from '../../api/parallel.ts';
 import { damagedAt, type Damaged } from '../healing/mender.ts';
 import { StoreError } from '../object-store.ts';
 import type { RepairMeter } from '../protocol/meter.ts';

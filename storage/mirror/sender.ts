@@ -1,5 +1,6 @@
 // Empties the outbox, a few groups at a time. A key that fails waits by itself, and holds up no other.
-import { ignore, inParallel } from '../async.ts';
+import { inParallel } from '../../api/parallel.ts';
+import { ignore } from '../async.ts';
 import { StoreError } from '../object-store.ts';
 import type { Context } from '../protocol/context.ts';
 import { bucketOf, nameOf, type RecordKey } from '../store/keys.ts';

@@ -1,7 +1,7 @@
 // One member gives each bucket its twin on the mirror, and removes the twins of deleted ones.
 import type { ClusterMap } from '../../api/map.ts';
 import { senderOf, type DeletedBucket } from '../../api/mirror.ts';
-import { inParallel } from '../async.ts';
+import { inParallel } from '../../api/parallel.ts';
 import type { Context } from '../protocol/context.ts';
 import { complaintOf, type Link } from './link.ts';
 import type { RemoteObject } from './remote.ts';

@@ -1,5 +1,6 @@
 // Holders make rows from their own fragments and send only the result: to its new slot, or to be summed by the mover.
-import { inParallel, readAhead } from '../async.ts';
+import { inParallel } from '../../api/parallel.ts';
+import { readAhead } from '../async.ts';
 import { multiply } from '../codec/multiply.ts';
 import { newWriteId } from '../store/record.ts';
 import { rowNames } from '../store/slots.ts';

@@ -1,5 +1,6 @@
 // Multipart uploads are ordinary records in the group of their final key. Completing one copies no data.
-import { ignore, inParallel } from '../async.ts';
+import { inParallel } from '../../api/parallel.ts';
+import { ignore } from '../async.ts';
 import { StoreError } from '../object-store.ts';
 import type { Content, ListRequest, ObjectInfo, Page, PartInfo, UploadInfo } from '../object-store.ts';
 import * as keys from '../store/keys.ts';

@@ -79,6 +79,8 @@ export class Collector {
     for (const rows of tables.pages(SUPERSEDED, prefix, pageRows)) {
       await tables.update((txn) => rows.forEach(([row]) => txn.remove(SUPERSEDED, row)));
     }
+    // Read before the search, so that whatever is written behind it shows as a difference.
+    const { heldBytes } = usageOf(tables, old);
     let foundBlobs = false;
     for (const blobs of fragments.blobsIn(old, pageRows)) {
       foundBlobs ||= blobs.length > 0;
@@ -86,7 +88,6 @@ export class Collector {
         for (const blob of blobs) fragments.releaseWhere(txn, old, blob, (owner) => !pins.has(owner));
       });
     }
-    const { heldBytes } = usageOf(tables, old);
     // The row stays, and brings another pass, while pinned fragments are left or a late write has added some.
     await tables.update((txn) => {
       const usage = usageOf(txn, old);

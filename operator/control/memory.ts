@@ -11,7 +11,7 @@ const MEMORY_FORMAT = 1;
 export interface Outage {
   readonly since: number;
   /** Why it does not count as this member's own failure. `unseen`: it was never seen up, so its start is unknown. */
-  readonly cause?: 'planned' | 'injected' | 'unseen' | 'zone';
+  readonly cause?: 'planned' | 'injected' | 'unseen' | 'starting' | 'zone';
   /** It is no longer waited for, and is replaced. That holds until it is up, whichever operator is running. */
   readonly absent?: boolean;
 }
@@ -137,6 +137,8 @@ export interface Working {
   /** As of the last pass. */
   readonly up: ReadonlySet<MemberId>;
   readonly reports: ReadonlyMap<MemberId, MemberReport>;
+  /** When a member last came up that this operator had found down, as all are when the whole cluster starts. */
+  readonly arrivedAt?: number;
   /** Since when each member that is to stop has been left to finish its transfers. */
   readonly finishing: ReadonlyMap<string, number>;
   readonly repairing: ReadonlyMap<MemberId, RepairStretch>;

@@ -11,6 +11,8 @@ import { listed } from './words.ts';
 const TOGETHER_MS = 2 * MINUTE_MS;
 /** An outage this many times the usual length is taken for a dead volume, though never for a destroyed one. */
 const DEAD_AFTER_OUTAGES = 20;
+/** While a whole cluster starts, a member that is ready early drops out again until its peers have caught up. */
+const STARTING_MS = MINUTE_MS / 2;
 
 export interface Failures {
   volumesLost: number;
@@ -56,6 +58,14 @@ function followZones(pass: Pass, live: Member[], outages: Record<MemberId, Outag
   pass.keep({ darkZones });
 }
 
+function isStarting(pass: Pass, members: readonly Member[]): boolean {
+  // One that joins later is unseen too, but must not hide the outages of the others.
+  const wasAwaited = (outage?: Outage): boolean =>
+    outage?.cause === 'unseen' && outage.since <= pass.working.startedAt!;
+  if (members.some(({ id, up }) => up && wasAwaited(pass.kept.outages[id]))) pass.note({ arrivedAt: pass.now });
+  return Math.abs(pass.now - (pass.working.arrivedAt ?? -Infinity)) < STARTING_MS;
+}
+
 export function followOutages(pass: Pass, roster: Roster, departed: readonly Departure[]): Failures {
   const failures: Failures = {
     volumesLost: 0,
@@ -69,7 +79,9 @@ export function followOutages(pass: Pass, roster: Roster, departed: readonly Dep
   }
   const outages: Record<MemberId, Outage> = {};
   const fell: string[] = [];
-  for (const member of roster.values()) {
+  const members = [...roster.values()];
+  const newCause = isStarting(pass, members) ? 'starting' : undefined;
+  for (const member of members) {
     const old = pass.kept.outages[member.id];
     if (member.gone) continue;
     if (member.up || member.removed) {
@@ -80,7 +92,7 @@ export function followOutages(pass: Pass, roster: Roster, departed: readonly Dep
       continue;
     }
     const seen = old !== undefined || pass.before.up.has(member.id);
-    const cause = old?.cause ?? excuseOf(pass, member) ?? (seen ? undefined : 'unseen');
+    const cause = old?.cause ?? excuseOf(pass, member) ?? (old ? undefined : seen ? newCause : 'unseen');
     outages[member.id] = {
       since: Math.min(old?.since ?? pass.now, pass.now),
       ...(cause && { cause }),
@@ -89,7 +101,6 @@ export function followOutages(pass: Pass, roster: Roster, departed: readonly Dep
     if (!old && seen && cause !== 'planned') fell.push(member.name);
   }
   if (fell.length > 0) pass.tell('MemberDown', `${listed(fell)} stopped serving.`, 'Warning');
-  const members = [...roster.values()];
   followZones(pass, members.filter(isLive), outages, failures);
   pass.keep({ outages });
   pass.note({ up: new Set(members.filter((member) => member.up).map((member) => member.id)) });

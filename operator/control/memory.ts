@@ -137,8 +137,8 @@ export interface Working {
   /** As of the last pass. */
   readonly up: ReadonlySet<MemberId>;
   readonly reports: ReadonlyMap<MemberId, MemberReport>;
-  /** When a member last came up that this operator had found down, as all are when the whole cluster starts. */
-  readonly arrivedAt?: number;
+  /** When this operator took the cluster over, or a member that it then found down last came up. */
+  readonly startingAt?: number;
   /** Since when each member that is to stop has been left to finish its transfers. */
   readonly finishing: ReadonlyMap<string, number>;
   readonly repairing: ReadonlyMap<MemberId, RepairStretch>;

@@ -58,12 +58,15 @@ function followZones(pass: Pass, live: Member[], outages: Record<MemberId, Outag
   pass.keep({ darkZones });
 }
 
+/** A new operator cannot tell whether the members have just started too, so it takes it that they have. */
 function isStarting(pass: Pass, members: readonly Member[]): boolean {
+  const { watch, outages } = pass.kept;
+  const startedAt = pass.working.startedAt!;
+  const takesOver = pass.working.startingAt === undefined && watch !== undefined && watch.since < startedAt;
   // One that joins later is unseen too, but must not hide the outages of the others.
-  const wasAwaited = (outage?: Outage): boolean =>
-    outage?.cause === 'unseen' && outage.since <= pass.working.startedAt!;
-  if (members.some(({ id, up }) => up && wasAwaited(pass.kept.outages[id]))) pass.note({ arrivedAt: pass.now });
-  return Math.abs(pass.now - (pass.working.arrivedAt ?? -Infinity)) < STARTING_MS;
+  const wasAwaited = (outage?: Outage): boolean => outage?.cause === 'unseen' && outage.since <= startedAt;
+  if (takesOver || members.some(({ id, up }) => up && wasAwaited(outages[id]))) pass.note({ startingAt: pass.now });
+  return Math.abs(pass.now - (pass.working.startingAt ?? -Infinity)) < STARTING_MS;
 }
 
 export function followOutages(pass: Pass, roster: Roster, departed: readonly Departure[]): Failures {

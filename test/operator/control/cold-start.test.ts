@@ -6,7 +6,7 @@ function started() {
   const rig = Rig.settled({ members: { min: 6, max: 9 } }).wait(MINUTE);
   for (const member of rig.members.values()) member.down = true;
   rig.restartOperator();
-  rig.step().wait(10 * SECOND);
+  rig.step().wait(MINUTE);
   for (const member of rig.members.values()) member.down = false;
   return rig.step();
 }
@@ -25,6 +25,12 @@ test('members that drop out while the cluster starts teach nothing, and none is 
   const names = [...rig.members.keys()];
   expect(dropOutInTurn(rig).outages.events).toBe(0);
   expect([...rig.settle().members.keys()]).toEqual(names);
+});
+
+test('nor do they if all were up when the operator first looked', () => {
+  const rig = Rig.settled({ members: { min: 6, max: 9 } }).wait(MINUTE);
+  rig.restartOperator();
+  expect(dropOutInTurn(rig.step()).outages.events).toBe(0);
 });
 
 test('the same outages count once it has started', () => {

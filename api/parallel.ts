@@ -10,9 +10,10 @@ export async function inParallel<T>(
   const failures: unknown[] = [];
   const source = items[Symbol.iterator]();
   let isDrained = false;
+  const goesOn = (): boolean => failures.length === 0 && !isDrained;
   const lane = async (): Promise<void> => {
     try {
-      while (failures.length === 0 && !isDrained) {
+      while (goesOn()) {
         const drawn = source.next();
         if (drawn.done) isDrained = true;
         else await work(drawn.value);
@@ -22,7 +23,7 @@ export async function inParallel<T>(
     }
   };
   const lanes: Promise<void>[] = [];
-  while (lanes.length < width && failures.length === 0 && !isDrained) lanes.push(lane());
+  while (lanes.length < width && goesOn()) lanes.push(lane());
   await Promise.all(lanes);
   if (failures.length > 0) throw failures[0];
 }

@@ -10,8 +10,10 @@ const MEMORY_FORMAT = 1;
 
 export interface Outage {
   readonly since: number;
-  /** Why it does not count as this member's own failure. `unseen`: it was never seen up, so its start is unknown. */
-  readonly cause?: 'planned' | 'injected' | 'unseen' | 'starting' | 'zone';
+  /** Why it does not count as this member's own failure. `unseen`: it was never seen up, or nobody answered. */
+  readonly cause?: 'planned' | 'injected' | 'unseen' | 'zone';
+  /** It began while the whole cluster was starting, so it says nothing of how often members or zones fail. */
+  readonly inStart?: boolean;
   /** It is no longer waited for, and is replaced. That holds until it is up, whichever operator is running. */
   readonly absent?: boolean;
 }
@@ -137,8 +139,8 @@ export interface Working {
   /** As of the last pass. */
   readonly up: ReadonlySet<MemberId>;
   readonly reports: ReadonlyMap<MemberId, MemberReport>;
-  /** When this operator took the cluster over, or a member that it then found down last came up. */
-  readonly startingAt?: number;
+  /** The members that have yet to come up since the whole cluster started, and when the last did. */
+  readonly start?: { readonly at: number; readonly awaited: ReadonlySet<MemberId> };
   /** Since when each member that is to stop has been left to finish its transfers. */
   readonly finishing: ReadonlyMap<string, number>;
   readonly repairing: ReadonlyMap<MemberId, RepairStretch>;

@@ -1,8 +1,9 @@
 // Follows members going down and coming back, and turns that into evidence for the estimator.
 import type { MemberId } from '../../api/map.ts';
 import { MINUTE_MS } from '../../api/units.ts';
+import { followStart } from './cold-start.ts';
 import type { Departure } from './membership.ts';
-import type { Outage } from './memory.ts';
+import type { Kept, Outage } from './memory.ts';
 import type { Pass } from './pass.ts';
 import { isLive, type Member, type Roster } from './roster.ts';
 import { listed } from './words.ts';
@@ -11,8 +12,6 @@ import { listed } from './words.ts';
 const TOGETHER_MS = 2 * MINUTE_MS;
 /** An outage this many times the usual length is taken for a dead volume, though never for a destroyed one. */
 const DEAD_AFTER_OUTAGES = 20;
-/** While a whole cluster starts, a member that is ready early drops out again until its peers have caught up. */
-const STARTING_MS = MINUTE_MS / 2;
 
 export interface Failures {
   volumesLost: number;
@@ -20,9 +19,12 @@ export interface Failures {
   zoneOutagesMs: number[];
 }
 
+function isInjected(pass: Pass, { name }: Pick<Member, 'name'>): boolean {
+  return pass.observation.injected?.members.includes(name) ?? false;
+}
+
 function excuseOf(pass: Pass, member: Pick<Member, 'name'> & Partial<Member>): Outage['cause'] {
-  const { injected } = pass.observation;
-  if (injected && !injected.learn && injected.members.includes(member.name)) return 'injected';
+  if (isInjected(pass, member) && !pass.observation.injected!.learn) return 'injected';
   if (member.instance?.stoppedOnPurpose || pass.kept.restarting?.name === member.name) return 'planned';
   return undefined;
 }
@@ -34,80 +36,86 @@ export function writeOffMs(pass: Pass, outage: Outage): number {
   return Math.max(pass.settings.repair.afterMs, DEAD_AFTER_OUTAGES * usualMs);
 }
 
+/** Those of these members, all down, that went down with the last of them and have no other excuse. */
+function fellTogether(members: Member[], outages: Record<MemberId, Outage>): { ids: MemberId[]; last: number } {
+  const last = members.reduce((latest, { id }) => Math.max(latest, outages[id]!.since), -Infinity);
+  const together = members.filter(({ id }) => !outages[id]!.cause && last - outages[id]!.since <= TOGETHER_MS);
+  return { ids: together.map(({ id }) => id), last };
+}
+
+/** With nobody left to answer, it may as well be the operator that is cut off. */
+function followSilence(live: Member[], outages: Record<MemberId, Outage>): void {
+  if (live.length < 2 || live.some(({ up }) => up)) return;
+  for (const id of fellTogether(live, outages).ids) outages[id] = { ...outages[id]!, cause: 'unseen' };
+}
+
 /** A zone is down when all its members, and at least two, went down together while another zone stayed up. */
-function followZones(pass: Pass, live: Member[], outages: Record<MemberId, Outage>, failures: Failures): void {
+function followZones(pass: Pass, live: Member[], outages: Record<MemberId, Outage>): void {
   const lit = new Set(live.filter((member) => member.up).map((member) => member.zone));
   const down = live.filter((member) => !lit.has(member.zone));
   const darkZones: Record<string, number> = {};
   for (const zone of new Set(down.map((member) => member.zone))) {
     const members = down.filter((member) => member.zone === zone);
     const known = pass.kept.darkZones[zone];
-    const last = Math.max(...members.map(({ id }) => outages[id]!.since));
-    const together = members.filter(({ id }) => !outages[id]!.cause && last - outages[id]!.since <= TOGETHER_MS);
-    if (known === undefined && together.length < 2) continue;
-    // With nobody left to answer, it may as well be the operator that is cut off.
-    const cause = lit.size === 0 ? 'unseen' : 'zone';
-    for (const { id } of together) outages[id] = { ...outages[id]!, cause };
-    if (known === undefined && cause === 'unseen') continue;
+    const { ids, last } = fellTogether(members, outages);
+    if (known === undefined && (ids.length < 2 || lit.size === 0)) continue;
+    for (const id of ids) outages[id] = { ...outages[id]!, cause: 'zone' };
     darkZones[zone] = known ?? last;
     if (known === undefined) pass.tell('ZoneDown', `Every member in zone ${zone} is down.`, 'Warning');
-  }
-  for (const [zone, since] of Object.entries(pass.kept.darkZones)) {
-    if (!(zone in darkZones)) failures.zoneOutagesMs.push(Math.max(0, pass.now - since));
   }
   pass.keep({ darkZones });
 }
 
-/** A new operator cannot tell whether the members have just started too, so it takes it that they have. */
-function isStarting(pass: Pass, members: readonly Member[]): boolean {
-  const { watch, outages } = pass.kept;
-  const startedAt = pass.working.startedAt!;
-  const takesOver = pass.working.startingAt === undefined && watch !== undefined && watch.since < startedAt;
-  // One that joins later is unseen too, but must not hide the outages of the others.
-  const wasAwaited = (outage?: Outage): boolean => outage?.cause === 'unseen' && outage.since <= startedAt;
-  if (takesOver || members.some(({ id, up }) => up && wasAwaited(outages[id]))) pass.note({ startingAt: pass.now });
-  return Math.abs(pass.now - (pass.working.startingAt ?? -Infinity)) < STARTING_MS;
+/** The lengths of those that have just ended. */
+function zoneOutagesMs(pass: Pass, members: Member[], before: Pick<Kept, 'darkZones' | 'outages'>): number[] {
+  const beganInStart = (zone: string): boolean =>
+    members
+      .flatMap((member) => (member.zone === zone && before.outages[member.id]) || [])
+      .every(({ cause, inStart }) => cause !== 'zone' || inStart);
+  return Object.entries(before.darkZones)
+    .filter(([zone]) => !(zone in pass.kept.darkZones) && !beganInStart(zone))
+    .map(([, since]) => Math.max(0, pass.now - since));
 }
 
 export function followOutages(pass: Pass, roster: Roster, departed: readonly Departure[]): Failures {
-  const failures: Failures = {
-    volumesLost: 0,
-    outagesMs: [...(pass.observation.briefOutagesMs ?? [])],
-    zoneOutagesMs: [],
-  };
+  const before = pass.kept;
+  const failures = { volumesLost: 0, outagesMs: [...(pass.observation.briefOutagesMs ?? [])] };
   for (const { member, why } of departed) {
-    const excuse = pass.kept.outages[member.id]?.cause ?? excuseOf(pass, member);
+    const excuse = before.outages[member.id]?.cause ?? excuseOf(pass, member);
     if (excuse !== 'injected') failures.volumesLost++;
     pass.decide('VolumeLost', `${member.name} has lost its data: ${why}.`, 'Warning');
   }
   const outages: Record<MemberId, Outage> = {};
   const fell: string[] = [];
   const members = [...roster.values()];
-  const newCause = isStarting(pass, members) ? 'starting' : undefined;
+  const live = members.filter(isLive);
+  const { isStarting } = followStart(pass, live);
   for (const member of members) {
-    const old = pass.kept.outages[member.id];
+    const old = before.outages[member.id];
     if (member.gone) continue;
     if (member.up || member.removed) {
       if (!old || old.cause) continue;
       const lastedMs = Math.max(0, pass.now - old.since);
       if (member.removed && lastedMs >= writeOffMs(pass, old)) failures.volumesLost++;
-      else failures.outagesMs.push(lastedMs);
+      else if (!old.inStart) failures.outagesMs.push(lastedMs);
       continue;
     }
-    const seen = old !== undefined || pass.before.up.has(member.id);
-    const cause = old?.cause ?? excuseOf(pass, member) ?? (old ? undefined : seen ? newCause : 'unseen');
+    const falls = !old && pass.before.up.has(member.id);
+    const cause = old?.cause ?? excuseOf(pass, member) ?? (old || falls ? undefined : 'unseen');
     outages[member.id] = {
+      ...old,
       since: Math.min(old?.since ?? pass.now, pass.now),
       ...(cause && { cause }),
-      ...(old?.absent && { absent: true }),
+      ...(falls && isStarting && !isInjected(pass, member) && { inStart: true }),
     };
-    if (!old && seen && cause !== 'planned') fell.push(member.name);
+    if (falls && cause !== 'planned') fell.push(member.name);
   }
   if (fell.length > 0) pass.tell('MemberDown', `${listed(fell)} stopped serving.`, 'Warning');
-  followZones(pass, members.filter(isLive), outages, failures);
+  followSilence(live, outages);
+  followZones(pass, live, outages);
   pass.keep({ outages });
   pass.note({ up: new Set(members.filter((member) => member.up).map((member) => member.id)) });
-  return failures;
+  return { ...failures, zoneOutagesMs: zoneOutagesMs(pass, members, before) };
 }
 
 /** Whether it has been down that long. A new operator first gives every member a moment to answer. */

@@ -244,6 +244,9 @@ describe('learning', () => {
     expect(rig.said('PlanChanged')).toEqual([]);
   });
 
+  /** Past its start, in which no outage is learned. */
+  const running = () => Rig.settled(pinned('rs-4+2', 9)).wait(MINUTE);
+
   function outage(rig, names, fields = {}) {
     for (const name of names) Object.assign(rig.member(name), { down: true, ...fields });
     rig.wait(2 * MINUTE);
@@ -259,11 +262,11 @@ describe('learning', () => {
     ['a planned stop is no failure', ['c-1'], { stoppedOnPurpose: true }, [0, 0, 0]],
     ['everyone at once may be the operator', Array.from({ length: 9 }, (_, index) => `c-${index + 1}`), {}, [0, 0, 0]],
   ])('%s', (_, names, fields, expected) => {
-    expect(outage(Rig.settled(pinned('rs-4+2', 9)), names, fields)).toEqual(expected);
+    expect(outage(running(), names, fields)).toEqual(expected);
   });
 
   test('a long outage is no lost volume, and one that never ends is', () => {
-    const rig = Rig.settled(pinned('rs-4+2', 9));
+    const rig = running();
     rig.member('c-1').down = true;
     expect(outage(rig.wait(30 * MINUTE), ['c-1'])).toEqual([1, 0, 0]);
     rig.member('c-2').down = true;

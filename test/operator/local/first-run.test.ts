@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { Client } from 'minio';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFailed, onTestFinished, test } from 'vitest';
 import { ERIS, isRunning } from '../../support/local-cluster.ts';
 import { waitFor } from '../../support/wait.ts';
 
@@ -23,6 +23,7 @@ async function start(cwd) {
   const child = spawn(process.execPath, [ERIS, 'up', resolve(example), '--port', '0'], { cwd, env, detached: true });
   onTestFinished(() => void child.kill('SIGKILL'));
   let output = '';
+  onTestFailed(() => console.log(output));
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (output += data));
   await waitFor('it to serve', () => output.includes('Serving until Ctrl-C') || child.exitCode !== null, 240_000);
   const [port, accessKey, secretKey] = [/127.0.0.1:(\d+)/, /Access key +(\S+)/, /Secret key +(\S+)/].map(

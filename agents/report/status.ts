@@ -104,7 +104,7 @@ function notesOf({ spec, start, campaign, meter, durationMs }: Evidence, status:
   }
   if (status.loss?.matchesCluster === false) {
     notes.push(
-      `The prober found ${status.objects!.lost} objects lost, and the cluster lists ${status.loss.listedByCluster}. They are not the same.`,
+      `The prober found ${counted(status.objects!.lost, 'object')} lost, and the cluster lists ${status.loss.listedByCluster}. They are not the same.`,
     );
   }
   const [commonest] = [...meter.failures].sort(([, a], [, b]) => b - a);

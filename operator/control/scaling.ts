@@ -7,7 +7,7 @@ import { downFor, writeOffMs } from './outages.ts';
 import type { Pass } from './pass.ts';
 import { hasFinished, isLive, numberOf, withStanding, type Roster, type Seat } from './roster.ts';
 import { widthOf } from './shapes.ts';
-import { listed } from './words.ts';
+import { counted, listed } from './words.ts';
 
 /** An empty member gets no new transfers, so those that it has are given a long time. */
 const TRANSFER_PATIENCE_MS = 30 * MINUTE_MS;
@@ -69,11 +69,11 @@ function leastNeeded(seats: readonly Seat[], index: MapIndex): Seat {
 }
 
 function chooseSurplus(pass: Pass, seats: readonly Seat[], asked: number, index: MapIndex): Seat[] {
-  const counted = countedSeats(seats);
-  const excess = Math.max(0, counted.length - asked);
-  const chosen = pass.kept.surplus.flatMap((name) => counted.find((seat) => seat.name === name) ?? []).slice(0, excess);
+  const present = countedSeats(seats);
+  const excess = Math.max(0, present.length - asked);
+  const chosen = pass.kept.surplus.flatMap((name) => present.find((seat) => seat.name === name) ?? []).slice(0, excess);
   while (chosen.length < excess) {
-    const rest = counted.filter((seat) => !chosen.includes(seat));
+    const rest = present.filter((seat) => !chosen.includes(seat));
     chosen.push(leastNeeded(rest, index));
   }
   pass.keep({ surplus: chosen.map(({ name }) => name) });
@@ -111,7 +111,7 @@ export function scale(pass: Pass, draft: Draft, roster: Roster, seats: Seat[], l
     if (seat.member) pass.decide('MemberRemoved', `${seat.name} is removed with its volume: ${why}.`);
   };
 
-  const counted = countedSeats(seats).length;
+  const present = countedSeats(seats).length;
   const most = Math.max(pass.settings.members.max, limits.asked);
   const room = (): number => most - seats.filter((seat) => seat.standing !== 'removing').length + removed.size;
   for (const seat of withStanding(seats, 'spent')) remove(seat, 'the volume is of no further use');
@@ -119,7 +119,7 @@ export function scale(pass: Pass, draft: Draft, roster: Roster, seats: Seat[], l
   for (const seat of withStanding(seats, 'absent')) {
     const { id } = seat.member!;
     const writtenOff = downFor(pass, id, writeOffMs(pass, pass.kept.outages[id]!)) || !seat.instance;
-    const inTheWay = limits.asked - counted > room();
+    const inTheWay = limits.asked - present > room();
     // A member that an upgrade has stopped stays as the evidence that stops the upgrade.
     if ((writtenOff || inTheWay) && pass.kept.restarting?.name !== seat.name) {
       remove(seat, 'it stayed down, and its data has been rebuilt elsewhere');
@@ -138,8 +138,9 @@ export function scale(pass: Pass, draft: Draft, roster: Roster, seats: Seat[], l
 
   // `members.max` gives way only where a group could otherwise never be made whole.
   const widest = Math.max(...[...index.shapes, ...limits.layouts].map(widthOf));
-  const added = addMembers(pass, seats, Math.min(limits.asked - counted, Math.max(room(), widest - counted)));
-  if (added.length > 0) pass.tell('MembersAdded', `Adding ${listed(added)}, to reach ${limits.asked} members.`);
+  const added = addMembers(pass, seats, Math.min(limits.asked - present, Math.max(room(), widest - present)));
+  if (added.length > 0)
+    pass.tell('MembersAdded', `Adding ${listed(added)}, to reach ${counted(limits.asked, 'member')}.`);
   restoreMissing(
     pass,
     seats.filter((seat) => !removed.has(seat)),

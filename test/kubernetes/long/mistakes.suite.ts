@@ -43,7 +43,7 @@ it('loses nothing when every claim is deleted under the running pods', async () 
 });
 
 it('lists what is lost with every volume, and serves again once a person accepts that', async () => {
-  await space.kubectl('delete', 'pvc,pod', '-l', 'eris.dev/member');
+  await store.destroyEveryVolume();
   const status = await store.until(
     'the loss',
     ({ loss, groups }) => loss?.groupsWithoutRecords.length === groups.lost && groups.moving === 0,

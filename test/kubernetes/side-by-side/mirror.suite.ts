@@ -31,7 +31,7 @@ it('gets every object back from the mirror after its only volume is destroyed', 
   await site.until('all the data', ({ storedBytes }) => storedBytes >= 6.5e6);
   await home.settled((now) => now.mirror.state === 'InSync' && now.storedBytes >= 6.5e6);
 
-  await space.kubectl('delete', 'pvc,pod', '-l', 'eris.dev/cluster=home,eris.dev/member');
+  await home.destroyEveryVolume();
   await home.until(
     'the refill',
     (now) => now.loss?.groupsWithoutRecords.length === 16 && now.mirror.state === 'InSync',

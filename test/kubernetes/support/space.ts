@@ -12,6 +12,7 @@ import {
   OPERATOR_NAMESPACE,
   attempt,
   createNamespace,
+  freeze,
   kubectl,
   run,
   start,
@@ -65,6 +66,7 @@ async function printState(namespace) {
 
 function clusterIn(space, metadata, forwards) {
   const { name } = metadata;
+  const members = `eris.dev/cluster=${name},eris.dev/member`;
   const cluster = {
     name,
     /** Learning is off unless a test asks for it: the stalls of a busy test machine would change the plan. */
@@ -76,7 +78,12 @@ function clusterIn(space, metadata, forwards) {
         spec: { failureModel: { learn: false }, ...spec },
       }),
     edit: (spec) => space.kubectl('patch', 'eris', name, '--type=merge', '-p', JSON.stringify({ spec })),
-    pods: () => space.list(PODS, `eris.dev/cluster=${name},eris.dev/member`),
+    pods: () => space.list(PODS, members),
+    /** A pod that is told to stop serves for some seconds more, and would hand over its data. A frozen one cannot. */
+    async destroyEveryVolume() {
+      await Promise.all((await cluster.pods()).map(freeze));
+      await space.kubectl('delete', 'pvc,pod', '-l', members, '--force', '--grace-period=0');
+    },
     /** Gives the first status that is about the present spec and passes `check`. */
     until: (what, check, limits) =>
       until(

@@ -8,7 +8,7 @@ import { mirrorSpecSchema, resolveMirror } from './mirror-spec.ts';
 import type { ClusterSettings, Outage } from './settings.ts';
 import { DURATION_PATTERN, SIZE_PATTERN, parseDuration, parsePercentComplement, parseSize } from './units.ts';
 
-const MAX_MEMBERS = 1000;
+export const MAX_MEMBERS = 1000;
 
 const TARGET_ADVICE = 'state a target under spec, such as target: {availability: "99.99%"}';
 const withTargetAdvice: z.core.$ZodObjectParams = {

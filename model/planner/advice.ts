@@ -1,4 +1,5 @@
 // What to change when the target cannot be met.
+import { MAX_MEMBERS } from '../../api/cluster-spec.ts';
 import type { ClusterSettings } from '../../api/settings.ts';
 import { formatDuration, formatPercentComplement, formatSize, HOUR_MS, MINUTE_MS, YEAR_MS } from '../../api/units.ts';
 import { deferralOf } from '../policy.ts';
@@ -8,8 +9,6 @@ import { plannedBytes } from './site.ts';
 import type { Option, PlanRequest } from './types.ts';
 import { counted, listed } from './words.ts';
 
-/** The most that a spec may ask for. */
-export const MEMBER_LIMIT = 1000;
 const DOUBLINGS = Array.from({ length: 16 }, (_, index) => 2 ** (index + 1));
 
 export function changed(request: PlanRequest, change: Partial<ClusterSettings>): PlanRequest {
@@ -38,7 +37,7 @@ type Remedy = (request: PlanRequest) => string | undefined;
 const moreMembers: Remedy = (request) => {
   const { members } = request.settings;
   const open = { ...request, obtainable: undefined };
-  const needed = meeting(changed(open, { members: { ...members, max: MEMBER_LIMIT } }))?.members;
+  const needed = meeting(changed(open, { members: { ...members, max: MAX_MEMBERS } }))?.members;
   if (needed === undefined) return undefined;
   if (needed <= members.max) return `make room for ${counted(needed, 'member')}`;
   // At its limit a cluster sets less room aside, so one fewer may do.

@@ -1,6 +1,7 @@
 // The plans that were not chosen, to set beside the one that was.
+import { MAX_MEMBERS } from '../../api/cluster-spec.ts';
 import { profileOf } from '../risk/profile.ts';
-import { changed, MEMBER_LIMIT } from './advice.ts';
+import { changed } from './advice.ts';
 import { goalOf, isEligible } from './mix.ts';
 import { Search } from './search.ts';
 import type { Candidate } from './shapes.ts';
@@ -57,7 +58,7 @@ export function threeCopies(request: PlanRequest): Option {
     { ...request, obtainable: undefined },
     {
       redundancy: { ...redundancy, layout: 'replica-3' },
-      members: { min: members.min, max: 10 * MEMBER_LIMIT },
+      members: { min: members.min, max: 10 * MAX_MEMBERS },
     },
   );
   const anyRisk = changed(copies, { target: { unavailability: 1, survive: { members: 0, zones: 0 } } });

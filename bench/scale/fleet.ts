@@ -15,7 +15,7 @@ const CLUSTER_ID = uuid(0);
 const VOLUME_BYTES = 4 * 2 ** 40;
 const OBJECT_BYTES = 2 ** 20;
 
-export function uuid(seed: number): string {
+function uuid(seed: number): string {
   const hex = seededRandom(seed).bytes(16).toString('hex');
   return hex.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
 }

@@ -21,7 +21,7 @@ const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
 export const ACCESS_KEY = 'testaccesskey';
 export const SECRET_KEY = 'testsecretkey0123456789';
-export const CLUSTER_SECRET = 'the secret of a test cluster';
+const CLUSTER_SECRET = 'the secret of a test cluster';
 
 /** One `eris member` process, which may be started again on the same volume. */
 export class MemberProcess {

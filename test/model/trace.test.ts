@@ -27,6 +27,12 @@ test.each(
     'quotes, spaces, comments and empty rows': `# from the ticket system\n${PLAIN.replace(/[^,\n]+/g, ' "$&" ')},,,,\n\n`,
     'dates, out of order, with other columns':
       'Date,Serial Number,Model,Type,Length,Zone\n2024-03-02,,x,Zone outage,2:00:00,b\n2024-02-28T01:00+01:00,d1,x,FAILED\n2024/03/01 00:00,d2,x,down,90m',
+    'short names of units, and exponents': 'time (hrs),node,Downtime (min),zone\n0,d1\n4.8E+01,d2,90\n72,,1.2e2,b',
+    'the date and the time of day in two columns':
+      'date,time,member,duration,zone\n2024-03-01,04:10:00,d1\n2024-03-03,4:10,d2,90m\n2024-03-04,04:10:00,,2h,b',
+    'dates as spreadsheets and databases write them':
+      'Time (UTC),member,Event type,duration,zone\n2024/3/1 4:10,d1,1.0\n2024-03-03 06:10:00+02,d2,down,90m\n2024-03-04T09:40+0530,,down,2h,b',
+    'a row that is commented out': `${PLAIN}#4d,d3,lose-volume,,\n`,
     'units in the headings, and no event column': 'time (days),node,duration_h,zone\n0,d1\n2,d2,1.5\n3,,2,b',
   }),
 )('it reads the same with %s', (_, content) => {
@@ -56,7 +62,17 @@ test.each([
   ['time,member\n2024-01-01,d1\n3d,d2', 'line 3: write all times as dates'],
   ['time,member\n1d,', 'names no member'],
   ['time,member\n1,5d,d1', 'more cells than there are columns'],
-  ['time,member\n"1d,d1', 'not valid CSV'],
+  ['time,member\n1d,d1\n"2d,d2\n3d,d3\n', 'line 3: this is not valid CSV: a quote is never closed'],
+  ['time,member,duration (s)\n1d,d1,"1,500"', 'line 2: "1,500" could be read two ways: write 1500 or 1.500'],
+  ['time;member\n1,200h;d1', 'line 2: "1,200h" could be read two ways: write 1200h or 1.200h'],
+  ['time,member\n2024-03-01 4:10 PM,d1', 'line 2: "2024-03-01 4:10 PM" is not a time'],
+  ['time,member,status\n1d,d1,ok', 'line 1: unknown column "status": name it "event"'],
+  ['time,member,duration (weeks)\n1d,d1,2', 'line 1: unknown column "duration-weeks"'],
+  ['start,end,member\n1d,2d,d1', 'line 1: unknown column "end"'],
+  ['time,member,member\n1d,d1,d2', 'line 1: two columns are named "member"'],
+  ['time,member,failure\n1d,d1,-1', 'line 2: unknown event "-1"'],
+  ['ticket,time,member\n#12,1d,d1\n13,2d,d2', 'line 2: "#12" makes this row a comment: put it in quotes'],
+  ['time,member\n1d,d1\n#DIV/0!,d2', 'line 3: "#DIV/0!" makes this row a comment'],
 ])('%j is refused', (content, message) => {
   expect(() => read(content)).toThrow(InputError);
   expect(() => read(content)).toThrow(message);

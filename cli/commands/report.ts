@@ -1,10 +1,10 @@
 import { buffer } from 'node:stream/consumers';
 import type { Command } from 'commander';
-import { parse } from 'yaml';
 import { z } from 'zod';
+import { readDocuments, type Reading } from '../../api/documents.ts';
 import { InputError } from '../../api/errors.ts';
 import { type ExperimentStatus, experimentStatusSchema } from '../../api/experiment-status.ts';
-import { decodeText } from '../../api/text.ts';
+import { validate } from '../../api/problems.ts';
 import { readInput } from '../input.ts';
 import { checkWritable } from '../output.ts';
 import { addReportOptions, emitReport, type ReportOptions } from '../report-files.ts';
@@ -14,19 +14,27 @@ const resourceSchema = z.object({
   status: experimentStatusSchema.prefault({}),
 });
 
+type Report = z.output<typeof resourceSchema>;
+
+/** An ErisExperiment, or its status alone. */
+function reportIn(value: object): Reading<Report> {
+  if ('kind' in value && value.kind !== 'ErisExperiment') return {};
+  if ('metadata' in value) return validate(resourceSchema, value);
+  const result = validate(experimentStatusSchema, value);
+  return result.problems ? result : { value: { metadata: { name: 'experiment' }, status: result.value } };
+}
+
 async function readReport(file: string): Promise<{ name: string; status: ExperimentStatus }> {
   const source = file === '-' ? 'the input' : file;
-  const text = decodeText(file === '-' ? await buffer(process.stdin) : await readInput(file), source);
-  let value: unknown;
-  try {
-    value = parse(text, { logLevel: 'error' });
-  } catch {
-    throw new InputError(`${source} is not one YAML or JSON document`);
+  const bytes = file === '-' ? await buffer(process.stdin) : await readInput(file);
+  const reports = readDocuments(bytes, source, reportIn).filter(({ status }) => status.verdict ?? status.phase);
+  if (reports.length > 1) {
+    const names = reports.map(({ metadata }) => metadata.name).join(', ');
+    throw new InputError(`${source} holds several reports (${names}): give one at a time`);
   }
-  const resource = resourceSchema.safeParse(value).data;
-  const status = resource?.status ?? experimentStatusSchema.safeParse(value).data;
-  if (status?.verdict) return { name: resource?.metadata.name ?? 'experiment', status };
-  if (status?.phase) throw new InputError(`the experiment has not finished: it is ${status.phase}`);
+  const [report] = reports;
+  if (report?.status.verdict) return { name: report.metadata.name, status: report.status };
+  if (report) throw new InputError(`the experiment has not finished: it is ${report.status.phase}`);
   throw new InputError(
     `${source} holds no report. Give the output of kubectl get erisx NAME -o json, or of eris experiment --json`,
   );

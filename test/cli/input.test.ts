@@ -86,6 +86,23 @@ test('eris report reads UTF-16', async () => {
   expect(await printed('report', saved('report.json', inUtf16(REPORT)))).toContain('Passed');
 });
 
+describe('eris report', () => {
+  const finished = (name) => ({ kind: 'ErisExperiment', metadata: { name }, status: JSON.parse(REPORT) });
+  const listOf = (...names) => JSON.stringify({ kind: 'List', items: names.map(finished) });
+
+  test.each([listOf('kill'), `${CLUSTER}---\n${JSON.stringify(finished('kill'))}\n---\n`])(
+    'finds the one report among other things: %#',
+    async (text) => expect(await printed('report', saved('report.yaml', text))).toContain('Experiment kill: Passed'),
+  );
+
+  test.each([
+    [listOf('kill', 'stress'), 'holds several reports (kill, stress)'],
+    [REPORT.replace('Passed', 'Pased'), 'line 3: verdict: supported values: "Passed"'],
+    [REPORT.replace(',', ',,'), 'line 2: this is not valid YAML'],
+    [`${CLUSTER}---\n${EXPERIMENT}`, 'holds no report'],
+  ])('names the cause: %#', (text, message) => expectOneLine(['report', saved('report.yaml', text)], message));
+});
+
 test.each([
   ['up', [], CLUSTER.replace('members', 'membres'), 'line 7: unknown field "spec.membres": did you mean "members"?'],
   [

@@ -11,7 +11,9 @@ try {
   for (const { name, summary, hidden, load } of COMMANDS) {
     const command = program.command(name, { hidden }).description(summary);
     // Only the command that runs is loaded: a member has no use for the Kubernetes client's memory.
-    if (name === named) (await load()).define(command);
+    if (name !== named) continue;
+    (await load()).define(command);
+    if (!hidden) (await import('./output.ts')).reportFailedPrinting();
   }
   await program.parseAsync();
 } catch (error) {

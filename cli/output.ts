@@ -1,8 +1,9 @@
-// The files that a person names for a command to write.
+// Where a command writes: the files that a person names, and standard output.
 import { constants } from 'node:fs';
 import { access, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { InputError } from '../api/errors.ts';
+import { EXIT_FAILED } from './exit-codes.ts';
 import { causeOf } from './input.ts';
 
 /** A run may take hours, so a file that cannot be written is found out first. */
@@ -19,6 +20,18 @@ export async function checkWritable(...files: (string | undefined)[]): Promise<v
       throw new InputError(`cannot write ${file}: ${causeOf(error)}`);
     }
   }
+}
+
+/** `console.log` hides a write that fails, and any other write ends in a stack trace. */
+export function reportFailedPrinting(): void {
+  let told = false;
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    // A reader such as `head` has had all that it wants.
+    if (told || error.code === 'EPIPE') return;
+    told = true;
+    console.error(`eris: cannot write the output: ${causeOf(error)}`);
+    process.once('exit', () => (process.exitCode ||= EXIT_FAILED));
+  });
 }
 
 export async function writeOutput(file: string, text: string): Promise<void> {

@@ -1,6 +1,6 @@
 // All that a local cluster keeps on disk, besides what is inside its volumes.
 import { createHash, randomBytes, randomUUID } from 'node:crypto';
-import { mkdir, readdir, rm } from 'node:fs/promises';
+import { access, constants, mkdir, readdir, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { z } from 'zod';
 import { InputError, messageOf } from '../../api/errors.ts';
@@ -47,6 +47,9 @@ export type LockFile = (path: string) => (() => void) | undefined;
 async function lock(dir: string, lockFile: LockFile): Promise<() => void> {
   try {
     await mkdir(dir, { recursive: true, mode: 0o700 });
+    for (const part of ['members', 'logs', 'keys']) await mkdir(join(dir, part), { recursive: true });
+    // Otherwise each child would fail to start, again and again.
+    for (const part of ['.', 'members', 'logs']) await access(join(dir, part), constants.W_OK);
     const unlock = lockFile(join(dir, 'lock'));
     if (unlock) return unlock;
   } catch (error) {
@@ -90,7 +93,6 @@ export class Folder {
     const dir = resolve(path);
     const unlock = await lock(dir, lockFile);
     try {
-      for (const part of ['members', 'logs', 'keys']) await mkdir(join(dir, part), { recursive: true });
       const volumes = (await readdir(join(dir, 'members'))).filter((entry) => /-\d+$/.test(entry));
       const folder = new Folder(dir, unlock, await readRecord(dir, name, volumes));
       const found = Object.fromEntries(volumes.map((member) => [member, zoneInTurn(member)]));

@@ -1,9 +1,10 @@
 // Files as people save them, and places that cannot be written, through the built command.
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { chmodSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { eris } from '../support/local-cluster.ts';
+import { ERIS, eris } from '../support/local-cluster.ts';
 
 const dir = mkdtempSync(join(tmpdir(), 'eris-input-'));
 afterAll(() => rmSync(dir, { recursive: true }));
@@ -131,6 +132,28 @@ describe('a place that cannot be written gets one line', () => {
     [['experiment', saved('experiment.yaml', EXPERIMENT), '--junit', underFile], cause],
     [['simulate', cluster, '--html', join(dir, 'new/')], 'it is a folder'],
   ])('before anything runs: %#', expectOneLine);
+
+  // Nothing is closed to root.
+  test.skipIf(process.getuid() === 0).each(['members', 'logs'])('when only %s/ is read-only', (part) => {
+    const folder = join(dir, `read-only-${part}`);
+    mkdirSync(join(folder, part), { recursive: true });
+    chmodSync(join(folder, part), 0o555);
+    return expectOneLine(['up', cluster, '--port', '0', '--dir', folder], `cannot write in ${folder}`);
+  });
+
+  const inShell = (line) =>
+    spawnSync('sh', ['-c', `"$0" "$1" ${line}`, process.execPath, ERIS, cluster], { encoding: 'utf8' });
+
+  test.runIf(existsSync('/dev/full'))('when standard output is on a full disk', () => {
+    expect(inShell('plan "$2" --json > /dev/full')).toMatchObject({
+      status: 1,
+      stderr: 'eris: cannot write the output: the disk is full\n',
+    });
+  });
+
+  test('and a reader that has left gets none', () => {
+    expect(inShell('model matrix --help | true').stderr).toBe('');
+  });
 
   test.runIf(existsSync('/dev/full'))('when the disk turns out to be full', async () => {
     expect(await eris(['report', saved('report.json', REPORT), '--html', '/dev/full'])).toMatchObject({

@@ -10,7 +10,7 @@ import type { Host, Prediction, Shape, ShapeCount } from '../types.ts';
 import type { Option, PlanRequest } from './types.ts';
 
 /** Members are added when volumes would be this full, which is before they refuse writes. */
-const PLANNED_FILL = 0.85;
+export const PLANNED_FILL = 0.85;
 /** Beyond this even a repair is refused. */
 const UTMOST_FILL = 0.97;
 

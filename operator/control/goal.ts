@@ -1,6 +1,7 @@
 // When to follow the planner: up at once, and down only after a calm period and if the saving pays for the move.
 import { parseLayout } from '../../api/layout.ts';
 import { formatDuration, formatSize, timestamp } from '../../api/units.ts';
+import { PLANNED_FILL } from '../../model/planner/site.ts';
 import type { Option } from '../../model/planner/types.ts';
 import type { Shortfall } from '../../model/types.ts';
 import { describeChange, describeHold, whyRaised } from './goal-words.ts';
@@ -15,8 +16,6 @@ import { counted, describeLayouts } from './words.ts';
 /** Where a target is out of reach anyway, a plan must be this much nearer to it to be worth a move. */
 const WORTHWHILE_GAIN = 1.5;
 const WORTHWHILE_ROOM = 1.02;
-/** No plan is followed that would fill the volumes beyond this. */
-const FULLEST = 0.85;
 
 export interface Course {
   goal: Goal;
@@ -90,7 +89,7 @@ function isRetreat(held: Option, lower: Option): boolean {
 /** Why this choice must not be followed, when the old one is less harmful. */
 function objectionTo(planning: Planning, choice: Choice, old: Goal, storedBytes: number): string | undefined {
   const room = ({ members, layouts }: Choice): number =>
-    (planning.capacityOf(members) * FULLEST) / meanOverhead(layouts);
+    (planning.capacityOf(members) * PLANNED_FILL) / meanOverhead(layouts);
   const [members, layouts] = [counted(choice.members, 'member'), describeLayouts(choice.layouts)];
   if (room(choice) >= Math.min(storedBytes, room(old))) return undefined;
   return `${members} with ${layouts} cannot hold the ${formatSize(Number(storedBytes.toPrecision(2)))} that is stored`;

@@ -19,9 +19,7 @@ export async function reachLocalCluster(port: number): Promise<LocalCluster> {
     .then((response) => response.json() as Promise<{ secretFile?: unknown }>)
     .catch(() => undefined);
   if (typeof found?.secretFile !== 'string') {
-    throw new InputError(
-      `No local cluster answers on port ${port}. Start one with eris up, or name its port with --port.`,
-    );
+    throw new Error(`No local cluster answers on port ${port}. Start one with \`eris up FILE\`, or give its --port.`);
   }
   const secret = await readFile(found.secretFile, 'utf8').catch((error: unknown) => {
     throw new InputError(`Only a user who can read the cluster's folder may run experiments: ${messageOf(error)}`);

@@ -1,6 +1,8 @@
 // Files as people save them, and places that cannot be written, through the built command.
 import { spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { chmodSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -133,12 +135,18 @@ describe('a place that cannot be written gets one line', () => {
     [['simulate', cluster, '--html', join(dir, 'new/')], 'it is a folder'],
   ])('before anything runs: %#', expectOneLine);
 
-  // Nothing is closed to root.
-  test.skipIf(process.getuid() === 0).each(['members', 'logs'])('when only %s/ is read-only', (part) => {
+  // Root may write anywhere, unless it gives up that right.
+  const asUser = process.getuid() === 0 ? ['setpriv', '--bounding-set=-dac_override'] : ['env'];
+  const canBeUser = spawnSync(asUser[0], [...asUser.slice(1), 'true']).status === 0;
+
+  test.runIf(canBeUser).each(['members', 'logs'])('when only %s/ is read-only', (part) => {
     const folder = join(dir, `read-only-${part}`);
     mkdirSync(join(folder, part), { recursive: true });
     chmodSync(join(folder, part), 0o555);
-    return expectOneLine(['up', cluster, '--port', '0', '--dir', folder], `cannot write in ${folder}`);
+    const [program, ...args] = [...asUser, process.execPath, ERIS, 'up', cluster, '--port', '0', '--dir', folder];
+    const { status, stderr } = spawnSync(program, args, { encoding: 'utf8', timeout: 20_000 });
+    expect(stderr.trimEnd().split('\n')).toEqual([expect.stringContaining(`cannot write in ${folder}`)]);
+    expect(status).toBe(2);
   });
 
   const inShell = (line) =>
@@ -163,3 +171,16 @@ describe('a place that cannot be written gets one line', () => {
     });
   });
 });
+
+test.each([[['status']], [['loss', 'list']], [['experiment', saved('unheard.yaml', EXPERIMENT)]]])(
+  'eris %j exits with 1 when what answers is no cluster',
+  async (args) => {
+    const stranger = createServer((_, response) => response.end('{}')).listen(0, '127.0.0.1');
+    await once(stranger, 'listening');
+    // The operator listens one above S3.
+    const port = stranger.address().port - 1;
+    const { code, stderr } = await eris([...args, '--port', String(port)]).finally(() => stranger.close());
+    expect(stderr).toContain(`No local cluster answers on port ${port}.`);
+    expect(code).toBe(1);
+  },
+);

@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import type { LocalStatus } from '../api/cluster-status.ts';
+import { noLocalCluster } from '../api/errors.ts';
 import { createMemberClient } from '../api/member-client.ts';
 import { OPERATOR_DOWN } from '../dashboard/glance.ts';
 import type { Orders } from '../operator/control/types.ts';
@@ -19,7 +20,7 @@ async function localStatus(port: number): Promise<LocalStatus> {
   } catch {
     // Whatever is or is not there, it is no cluster.
   }
-  throw new Error(`No local cluster answers on port ${port}. Start one with \`eris up FILE\`, or give its --port.`);
+  throw noLocalCluster(port);
 }
 
 export async function localCluster(port: number): Promise<ClusterAccess> {

@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import { InputError, messageOf } from '../../api/errors.ts';
+import { InputError, messageOf, noLocalCluster } from '../../api/errors.ts';
 import { testbedToken } from '../../api/experiment-agent.ts';
 import type { Testbed } from '../../api/experiment-calls.ts';
 import { type Admission, LOCAL_PURPOSE, TESTBED_PATH } from './server.ts';
@@ -18,9 +18,7 @@ export async function reachLocalCluster(port: number): Promise<LocalCluster> {
   const found = await fetch(url, { signal: AbortSignal.timeout(CALL_TIMEOUT_MS) })
     .then((response) => response.json() as Promise<{ secretFile?: unknown }>)
     .catch(() => undefined);
-  if (typeof found?.secretFile !== 'string') {
-    throw new Error(`No local cluster answers on port ${port}. Start one with \`eris up FILE\`, or give its --port.`);
-  }
+  if (typeof found?.secretFile !== 'string') throw noLocalCluster(port);
   const secret = await readFile(found.secretFile, 'utf8').catch((error: unknown) => {
     throw new InputError(`Only a user who can read the cluster's folder may run experiments: ${messageOf(error)}`);
   });

@@ -68,14 +68,22 @@ function leastNeeded(seats: readonly Seat[], index: MapIndex): Seat {
   return ranked.reduce((best, other) => (lead(other.rank, best.rank) > 0 ? other : best)).seat;
 }
 
+/** Pods get their nodes after the choice is made, so one with a node to itself yields to one that shares. */
+function yieldToSharing(seat: Seat, staying: readonly Seat[], index: MapIndex): Seat {
+  const node = seat.instance?.node;
+  const nodes = tally(staying.map(({ instance }) => instance?.node));
+  if (node === undefined || nodes.has(node)) return seat;
+  const other = leastNeeded([...staying, seat], index);
+  return other.instance?.node !== undefined && (nodes.get(other.instance.node) ?? 0) > 1 ? other : seat;
+}
+
 function chooseSurplus(pass: Pass, seats: readonly Seat[], asked: number, index: MapIndex): Seat[] {
   const present = countedSeats(seats);
   const excess = Math.max(0, present.length - asked);
   const chosen = pass.kept.surplus.flatMap((name) => present.find((seat) => seat.name === name) ?? []).slice(0, excess);
-  while (chosen.length < excess) {
-    const rest = present.filter((seat) => !chosen.includes(seat));
-    chosen.push(leastNeeded(rest, index));
-  }
+  const staying = (): Seat[] => present.filter((seat) => !chosen.includes(seat));
+  if (chosen[0]) chosen[0] = yieldToSharing(chosen[0], staying(), index);
+  while (chosen.length < excess) chosen.push(leastNeeded(staying(), index));
   pass.keep({ surplus: chosen.map(({ name }) => name) });
   return chosen;
 }
@@ -128,10 +136,17 @@ export function scale(pass: Pass, draft: Draft, roster: Roster, seats: Seat[], l
 
   const wasDraining = pass.kept.surplus[0];
   const surplus = pass.settings.mode === 'manage' ? chooseSurplus(pass, seats, limits.asked, index) : [];
-  for (const seat of surplus) if (seat.standing !== 'member') remove(seat, 'it is no longer needed');
+  // One that stays and is not running may yet start on a shared node, and is then the one to go.
+  const unplaced = withStanding(seats, 'member', 'joining').some(
+    (seat) => !seat.instance?.report && !surplus.includes(seat),
+  );
+  const giveBack = (seat: Seat, why: string): void => {
+    if (!unplaced || seat.instance?.node === undefined) remove(seat, why);
+  };
+  for (const seat of surplus) if (seat.standing !== 'member') giveBack(seat, 'it is no longer needed');
   const lastStillServes = seats.some((seat) => seat.standing === 'removing' && seat.instance?.report);
   const next = limits.mayShrink && !lastStillServes ? surplus.find((seat) => seat.standing === 'member') : undefined;
-  if (next) remove(next, 'it is empty, and no longer needed');
+  if (next) giveBack(next, 'it is empty, and no longer needed');
   if (surplus[0]?.standing === 'member' && surplus[0].name !== wasDraining && !removed.has(surplus[0])) {
     pass.tell('MemberDraining', `${surplus[0].name} is the next to be emptied and given back.`);
   }

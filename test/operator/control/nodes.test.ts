@@ -56,3 +56,39 @@ it.each([
   expect(rig.members.has('c-1')).toBe(true);
   expect(living().map(({ needsRestart }) => Boolean(needsRestart))).toEqual([false, false, false]);
 });
+
+/** Deleting a claim and its pod starts a stand-in and a new volume, in any order and on whichever nodes are free. */
+it.each(
+  [true, false].flatMap((standInJoinsFirst) =>
+    [true, false].flatMap((seenLate) => [
+      [standInJoinsFirst, seenLate, 'x', 'y'],
+      [standInJoinsFirst, seenLate, 'y', 'x'],
+    ]),
+  ),
+)(
+  'keeps one member a node after a claim is deleted: stand-in first %s, loss seen late %s, stand-in on %s, new volume on %s',
+  (standInJoinsFirst, seenLate, standInNode, newNode) => {
+    const rig = Rig.settled({ members: { min: 3 }, redundancy: { layout: 'replica-3' } });
+    for (const [index, node] of 'xyz'.split('').entries())
+      Object.assign(rig.member(`c-${index + 1}`), { node, zone: 'a' });
+    rig.newcomer = { node: standInNode, zone: 'a', down: !standInJoinsFirst };
+    Object.assign(rig.member('c-1'), { leaving: true, down: true });
+    rig.wait(SECOND);
+    expect(rig.members.has('c-4')).toBe(true);
+    rig.member('c-1').leaving = false;
+    if (seenLate) rig.wait(SECOND);
+    rig.member('c-1').volumeDestroyed = true;
+    rig.wait(SECOND);
+    if (rig.members.has('c-1')) {
+      rig.wipe('c-1');
+      Object.assign(rig.member('c-1'), { node: newNode, volumeDestroyed: false, down: false });
+    }
+    rig.wait(SECOND);
+    for (const member of rig.members.values()) member.down = false;
+    rig.settle();
+    expect([...rig.members.values()].map(({ node }) => node).sort((a, b) => a.localeCompare(b))).toEqual(
+      'xyz'.split(''),
+    );
+    expect(rig.condition('TargetMet').status).toBe('True');
+  },
+);

@@ -41,6 +41,8 @@ export class Campaign {
   private readonly destroyed = new Set<MemberId>();
   private readonly everHit = new Set<string>();
   private latest: Snapshot | undefined;
+  /** Orders have been taken up to this time. The clock may be past one that is still to be taken. */
+  private takenToMs = 0;
   private readonly lifting = new AbortController();
 
   constructor(
@@ -58,7 +60,7 @@ export class Campaign {
     const patienceMs = parseDuration(spec.expect.repairWithin ?? '0s');
     const isSettled = ({ isOver, isDeferred, injectedAt }: Incident): boolean =>
       isOver || (isDeferred && clock.elapsed() - injectedAt! > patienceMs);
-    return this.nowMs > this.endMs && this.waiting.length === 0 && this.incidents.every(isSettled);
+    return this.takenToMs > this.endMs && this.waiting.length === 0 && this.incidents.every(isSettled);
   }
 
   get awaitingRepair(): Incident[] {
@@ -79,7 +81,8 @@ export class Campaign {
     for (const incident of this.incidents) if (!incident.isOver) incident.noteDetection(snapshot);
     this.noteStarts(snapshot);
     const members = snapshot.view.members.map(({ name }) => name);
-    const due = this.world.scripts.flatMap((script) => script.take(this.nowMs, members));
+    this.takenToMs = this.nowMs;
+    const due = this.world.scripts.flatMap((script) => script.take(this.takenToMs, members));
     const queue = [...this.waiting, ...due.map((order) => ({ order }))];
     this.waiting = [];
     for (const entry of queue) if (!(await this.attempt(entry, snapshot))) this.waiting.push(entry);

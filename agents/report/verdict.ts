@@ -14,13 +14,19 @@ export function checksOf(spec: ExperimentSpec, status: ExperimentStatus, faults:
   const { injected = 0, heldBack = 0, unrepaired = 0, deferred = 0 } = status.faultCounts ?? {};
   const { availability, repairWithin, lostObjects } = spec.expect;
   const troubled = faults.find(({ notInjected, notLifted }) => notInjected ?? notLifted);
+  const toCome = spec.faults.length - faults.length;
+  const tally = [
+    `${counted(injected, 'fault')} injected`,
+    ...(heldBack > 0 ? [`${heldBack} held back as unsafe`] : []),
+    ...(toCome > 0 ? [`the run ended with ${toCome} still to come`] : []),
+  ];
   const checks: Check[] = [
     {
       name: 'faults',
-      passed: !troubled && (injected > 0 || heldBack === 0),
+      passed: !troubled && toCome <= 0 && (injected > 0 || heldBack === 0),
       detail: troubled
         ? `${nameOf(troubled)} was not ${troubled.notInjected ? 'injected' : 'lifted'}. ${troubled.notInjected ?? troubled.notLifted}`
-        : `${counted(injected, 'fault')} injected${heldBack > 0 ? `, and ${heldBack} held back as unsafe` : ''}`,
+        : tally.join(', and '),
     },
     {
       name: 'lostObjects',

@@ -48,3 +48,23 @@ test('no volume is destroyed until the one before has stopped, since a move coul
   expect(await struckAfter('abcde')).toBe('d');
   expect(await struckAfter('abce')).toBe('de');
 });
+
+test('it is not over while a fault that came due after its last step has not been struck', async () => {
+  const spec = experimentSpecSchema.parse({ cluster: 'c', faults: [{ at: '5s', type: 'kill', names: ['d'] }] });
+  let elapsedMs = 4999;
+  const world = {
+    spec,
+    scripts: [fixedScript(scriptedOrders(spec))],
+    injectorFor: () => ({ name: 'builtin', strike: () => new Promise(() => {}) }),
+    testbed: async () => {},
+    observer: { repairBytes: 0 },
+    clock: { ...clock, elapsed: () => elapsedMs },
+    random: seededRandom(1),
+  };
+  const campaign = new Campaign(world, 0);
+  await campaign.step(snapshotOf('abcde'));
+  elapsedMs = 5001;
+  expect(campaign.isOver).toBe(false);
+  await campaign.step(snapshotOf('abcde'));
+  expect(campaign.incidents.map(({ fault }) => fault.members)).toEqual([['d']]);
+});

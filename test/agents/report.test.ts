@@ -73,6 +73,15 @@ test('a run too short to confirm a figure says so, and a long one does not', () 
   expect(noteAfter(80)).toEqual([]);
 });
 
+test('a run that ended before a scripted fault was due does not pass', () => {
+  const spec = experimentSpecSchema.parse({ cluster: 'c', faults: [{ at: '5s', type: 'kill' }] });
+  expect(checksOf(spec, {}, [])).toContainEqual({
+    name: 'faults',
+    passed: false,
+    detail: '0 faults injected, and the run ended with 1 still to come',
+  });
+});
+
 test('each expectation can fail', () => {
   const spec = experimentSpecSchema.parse({ cluster: 'c', expect: { availability: '99%', repairWithin: '10s' } });
   const objects = { acknowledged: 9, lost: 0, corrupt: 0, stale: 0, resurrected: 0 };

@@ -63,6 +63,12 @@ export class Campaign {
     return this.takenToMs > this.endMs && this.waiting.length === 0 && this.incidents.every(isSettled);
   }
 
+  /** How many scripted faults have been neither struck nor put off. */
+  get toCome(): number {
+    const taken = [...this.incidents, ...this.waiting].filter(({ order }) => !order.byChance);
+    return this.world.spec.faults.length - taken.length;
+  }
+
   get awaitingRepair(): Incident[] {
     return this.incidents.filter(({ awaitsRepair }) => awaitsRepair);
   }

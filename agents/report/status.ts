@@ -131,7 +131,7 @@ export function reportOf(evidence: Evidence, abortedBy: string | undefined, fore
     }),
     predicted: forecast?.predicted,
   };
-  const checks = checksOf(spec, status, faults);
+  const checks = checksOf(spec, status, faults, campaign.toCome);
   const failed = checks.filter(({ passed }) => !passed).map(({ name, detail }) => `${name}: ${detail}`);
   return {
     verdict: abortedBy ? 'Aborted' : failed.length > 0 ? 'Failed' : 'Passed',

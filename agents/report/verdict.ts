@@ -7,14 +7,18 @@ import { requestsToConfirm } from './statistics.ts';
 const nameOf = ({ type, atSeconds }: FaultReport): string => `${type} at ${formatDuration(atSeconds * 1000)}`;
 
 /** `faults` is all of them, and the status may list fewer. */
-export function checksOf(spec: ExperimentSpec, status: ExperimentStatus, faults: readonly FaultReport[]): Check[] {
+export function checksOf(
+  spec: ExperimentSpec,
+  status: ExperimentStatus,
+  faults: readonly FaultReport[],
+  toCome: number,
+): Check[] {
   const { corrupt = 0, stale = 0, resurrected = 0 } = status.objects ?? {};
   // The prober may have replaced a lost object before it read it.
   const lost = Math.max(status.objects?.lost ?? 0, status.loss?.listedByCluster ?? 0);
   const { injected = 0, heldBack = 0, unrepaired = 0, deferred = 0 } = status.faultCounts ?? {};
   const { availability, repairWithin, lostObjects } = spec.expect;
   const troubled = faults.find(({ notInjected, notLifted }) => notInjected ?? notLifted);
-  const toCome = spec.faults.length - faults.length;
   const tally = [
     `${counted(injected, 'fault')} injected`,
     ...(heldBack > 0 ? [`${heldBack} held back as unsafe`] : []),
@@ -23,7 +27,7 @@ export function checksOf(spec: ExperimentSpec, status: ExperimentStatus, faults:
   const checks: Check[] = [
     {
       name: 'faults',
-      passed: !troubled && toCome <= 0 && (injected > 0 || heldBack === 0),
+      passed: !troubled && toCome === 0 && (injected > 0 || heldBack === 0),
       detail: troubled
         ? `${nameOf(troubled)} was not ${troubled.notInjected ? 'injected' : 'lifted'}. ${troubled.notInjected ?? troubled.notLifted}`
         : tally.join(', and '),

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { Campaign } from '../../agents/campaign.ts';
-import { fixedScript, scriptedOrders } from '../../agents/faults/script.ts';
+import { effectOf, fixedScript, scriptedOrders } from '../../agents/faults/script.ts';
 import { systemClock as clock } from '../../api/clock.ts';
 import { experimentSpecSchema } from '../../api/experiment.ts';
 import { seededRandom } from '../../api/random.ts';
@@ -17,6 +17,19 @@ function snapshotOf(answering: string) {
   };
 }
 
+function campaignOf(spec, { strike = () => new Promise(() => {}), elapsed = () => clock.elapsed(), others = [] }) {
+  const world = {
+    spec,
+    scripts: [fixedScript(scriptedOrders(spec)), fixedScript(others)],
+    injectorFor: () => ({ name: 'builtin', strike }),
+    testbed: async () => {},
+    observer: { repairBytes: 0 },
+    clock: { ...clock, elapsed },
+    random: seededRandom(1),
+  };
+  return new Campaign(world, elapsed());
+}
+
 test('no volume is destroyed until the one before has stopped, since a move could still put data on both', async () => {
   const faults = ['d', 'e'].map((name) => ({ type: 'lose-volume', names: [name] }));
   const spec = experimentSpecSchema.parse({ cluster: 'c', faults });
@@ -26,16 +39,7 @@ test('no volume is destroyed until the one before has stopped, since a move coul
     struck.push(...fault.members);
     return new Promise((resolve) => (endCall = resolve));
   };
-  const world = {
-    spec,
-    scripts: [fixedScript(scriptedOrders(spec))],
-    injectorFor: () => ({ name: 'builtin', strike }),
-    testbed: async () => {},
-    observer: { repairBytes: 0 },
-    clock,
-    random: seededRandom(1),
-  };
-  const campaign = new Campaign(world, clock.elapsed());
+  const campaign = campaignOf(spec, { strike });
   const struckAfter = async (answering) => {
     await nextTurn();
     await campaign.step(snapshotOf(answering));
@@ -51,20 +55,24 @@ test('no volume is destroyed until the one before has stopped, since a move coul
 
 test('it is not over while a fault that came due after its last step has not been struck', async () => {
   const spec = experimentSpecSchema.parse({ cluster: 'c', faults: [{ at: '5s', type: 'kill', names: ['d'] }] });
-  let elapsedMs = 4999;
-  const world = {
-    spec,
-    scripts: [fixedScript(scriptedOrders(spec))],
-    injectorFor: () => ({ name: 'builtin', strike: () => new Promise(() => {}) }),
-    testbed: async () => {},
-    observer: { repairBytes: 0 },
-    clock: { ...clock, elapsed: () => elapsedMs },
-    random: seededRandom(1),
-  };
-  const campaign = new Campaign(world, 0);
+  let elapsedMs = 0;
+  const campaign = campaignOf(spec, { elapsed: () => elapsedMs });
+  elapsedMs = 4999;
   await campaign.step(snapshotOf('abcde'));
   elapsedMs = 5001;
   expect(campaign.isOver).toBe(false);
   await campaign.step(snapshotOf('abcde'));
   expect(campaign.incidents.map(({ fault }) => fault.members)).toEqual([['d']]);
+});
+
+test('a fault drawn by chance does not stand in for a scripted one that is still to come', async () => {
+  const spec = experimentSpecSchema.parse({ cluster: 'c', faults: [{ at: '5s', type: 'kill', names: ['d'] }] });
+  const others = [{ atMs: 0, aim: { names: ['e'] }, effect: effectOf({ type: 'outage' }), byChance: true }];
+  let elapsedMs = 0;
+  const campaign = campaignOf(spec, { elapsed: () => elapsedMs, others });
+  await campaign.step(snapshotOf('abcde'));
+  expect([campaign.incidents.length, campaign.toCome]).toEqual([1, 1]);
+  elapsedMs = 5000;
+  await campaign.step(snapshotOf('abcde'));
+  expect([campaign.incidents.length, campaign.toCome]).toEqual([2, 0]);
 });

@@ -75,10 +75,12 @@ test('a run too short to confirm a figure says so, and a long one does not', () 
 
 test('a run that ended before a scripted fault was due does not pass', () => {
   const spec = experimentSpecSchema.parse({ cluster: 'c', faults: [{ at: '5s', type: 'kill' }] });
-  expect(checksOf(spec, {}, [])).toContainEqual({
+  const faultCounts = { injected: 1, heldBack: 0, unrepaired: 0 };
+  const byChance = { type: 'outage', members: ['e'], atSeconds: 1 };
+  expect(checksOf(spec, { faultCounts }, [byChance], 1)).toContainEqual({
     name: 'faults',
     passed: false,
-    detail: '0 faults injected, and the run ended with 1 still to come',
+    detail: '1 fault injected, and the run ended with 1 still to come',
   });
 });
 
@@ -86,9 +88,12 @@ test('each expectation can fail', () => {
   const spec = experimentSpecSchema.parse({ cluster: 'c', expect: { availability: '99%', repairWithin: '10s' } });
   const objects = { acknowledged: 9, lost: 0, corrupt: 0, stale: 0, resurrected: 0 };
   const failing = (status: ExperimentStatus, fault = {}) =>
-    checksOf(spec, { availability: 0.99, objects, ...status }, [
-      { type: 'kill', members: [], atSeconds: 1, repairSeconds: 10, ...fault },
-    ])
+    checksOf(
+      spec,
+      { availability: 0.99, objects, ...status },
+      [{ type: 'kill', members: [], atSeconds: 1, repairSeconds: 10, ...fault }],
+      0,
+    )
       .filter(({ passed }) => !passed)
       .map(({ name }) => name);
   expect(failing({})).toEqual([]);

@@ -81,8 +81,15 @@ function chooseSurplus(pass: Pass, seats: readonly Seat[], asked: number, index:
   const present = countedSeats(seats);
   const excess = Math.max(0, present.length - asked);
   const chosen = pass.kept.surplus.flatMap((name) => present.find((seat) => seat.name === name) ?? []).slice(0, excess);
-  const staying = (): Seat[] => present.filter((seat) => !chosen.includes(seat));
-  if (chosen[0]) chosen[0] = yieldToSharing(chosen[0], staying(), index);
+  const staying = (): Seat[] => {
+    const going = new Set(chosen);
+    return present.filter((seat) => !going.has(seat));
+  };
+  for (const [at, seat] of chosen.entries()) {
+    // Members go one at a time, so a later one is looked at when its turn comes.
+    const waitsItsTurn = seat.standing === 'member' && chosen.findIndex(({ standing }) => standing === 'member') < at;
+    if (!waitsItsTurn) chosen[at] = yieldToSharing(seat, staying(), index);
+  }
   while (chosen.length < excess) chosen.push(leastNeeded(staying(), index));
   pass.keep({ surplus: chosen.map(({ name }) => name) });
   return chosen;
@@ -93,6 +100,8 @@ export interface Staffing {
   surplus: Seat[];
   /** Those being emptied now. */
   draining: Seat[];
+  /** Empty ones that are kept until the awaited run. */
+  held?: { empty: Seat[]; awaited: Seat[] };
 }
 
 export interface ScalingLimits {
@@ -137,11 +146,13 @@ export function scale(pass: Pass, draft: Draft, roster: Roster, seats: Seat[], l
   const wasDraining = pass.kept.surplus[0];
   const surplus = pass.settings.mode === 'manage' ? chooseSurplus(pass, seats, limits.asked, index) : [];
   // One that stays and is not running may yet start on a shared node, and is then the one to go.
-  const unplaced = withStanding(seats, 'member', 'joining').some(
+  const awaited = withStanding(seats, 'member', 'joining').filter(
     (seat) => !seat.instance?.report && !surplus.includes(seat),
   );
+  const empty: Seat[] = [];
   const giveBack = (seat: Seat, why: string): void => {
-    if (!unplaced || seat.instance?.node === undefined) remove(seat, why);
+    if (awaited.length === 0 || seat.instance?.node === undefined) remove(seat, why);
+    else if (!holders.has(seat.name)) empty.push(seat);
   };
   for (const seat of surplus) if (seat.standing !== 'member') giveBack(seat, 'it is no longer needed');
   const lastStillServes = seats.some((seat) => seat.standing === 'removing' && seat.instance?.report);
@@ -161,7 +172,8 @@ export function scale(pass: Pass, draft: Draft, roster: Roster, seats: Seat[], l
     seats.filter((seat) => !removed.has(seat)),
   );
   forgetMembers(pass, draft, roster, index);
-  return { surplus, draining: [...(next ? [next] : []), ...withStanding(seats, 'leaving')] };
+  const draining = [...(next ? [next] : []), ...withStanding(seats, 'leaving')];
+  return { surplus, draining, ...(empty.length > 0 && { held: { empty, awaited } }) };
 }
 
 /** Drops from the map those that nothing names, once their volumes exist no more. */

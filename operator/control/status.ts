@@ -126,6 +126,10 @@ function activity(pass: Pass, summary: Summary, waitingFor: string[], repair: Re
   if (managed && !sameCounts(shapes, course.goal.layouts)) {
     return verdict.yes('ChangingLayout', `Moving the data to ${describeLayouts(course.goal.layouts)}.`);
   }
+  if (staffing.held) {
+    const { awaited, empty } = staffing.held;
+    return verdict.yes('RemovingMembers', `Waiting for ${names(awaited)} to run before removing ${names(empty)}.`);
+  }
   const outgoing = [...staffing.surplus, ...withStanding(seats, 'leaving', 'spent', 'removing')].filter(
     (seat) => seat.standing !== 'removing' || seat.instance?.report,
   );

@@ -49,7 +49,11 @@ it('makes the pods and the Service as the spec says, spread over nodes and zones
   const { members } = await logs.settled();
   expect(members.map(({ zone }) => zone).sort()).toEqual(['a', 'b', 'c']);
   expect((await space.get(kinds.SERVICES, 'logs')).spec.type).toBe('NodePort');
-  expect(await space.kubectl('get', 'eris')).toMatch(/logs +99.9% +True +True +True +(\d+% +)?3 +replica-3/);
+  // The status that was just read may be out of date: a slot can fall behind the client's writes for a moment.
+  await until('kubectl get to show a healthy cluster', async () => {
+    expect(await space.kubectl('get', 'eris')).toMatch(/logs +99.9% +True +True +True +(\d+% +)?3 +replica-3/);
+    return true;
+  });
 });
 
 it('puts right the children that someone edits or deletes', async () => {

@@ -4,7 +4,7 @@ import { encodeMap } from '../cluster/map-codec.ts';
 import { MAX_SLOTS, type ClusterMap } from '../cluster/map.ts';
 import { encodeMemory } from '../operator/control/memory.ts';
 import { report } from './run-eris.ts';
-import { Fleet, timed, ZONES, type Cost, type StandIn } from './scale/fleet.ts';
+import { Fleet, timed, ZONES, type Cost } from './scale/fleet.ts';
 import { passesAfterRestart } from './scale/restart.ts';
 import { idleTraffic, mostPingsReceived } from './scale/traffic.ts';
 
@@ -50,7 +50,7 @@ const largest = { status: 0, memory: 0 };
 /** Runs passes, each after its pause, and reports their times and the map with the most placements. */
 function follow(what: string, fleet: Fleet, pausesMs: number[] = Array<number>(PASSES).fill(1000)): Fleet {
   const maps = pausesMs.map((ms) => {
-    const { status, memory, map } = fleet.pass(ms);
+    const { status, memory, map } = fleet.step(ms).decision;
     largest.status = Math.max(largest.status, Buffer.byteLength(JSON.stringify(status)));
     largest.memory = Math.max(largest.memory, Buffer.byteLength(encodeMemory(memory)));
     return map!;
@@ -65,24 +65,28 @@ function follow(what: string, fleet: Fleet, pausesMs: number[] = Array<number>(P
   return fleet;
 }
 
-function measureControl(founded: Fleet): void {
-  const { members, generation } = founded.scene;
-  const hit = (picks: (member: StandIn) => boolean, fault: Partial<StandIn>): StandIn[] =>
-    members.map((member) => (picks(member) ? { ...member, ...fault } : member));
-  reportPasses('Pass, making the first map', founded.costs);
-  const idle = follow('idle', founded.fork());
+function withLostVolume(fleet: Fleet): Fleet {
+  Object.assign(fleet.member('photos-1'), { down: true, volumeDestroyed: true });
+  return fleet;
+}
+
+function withZoneDown(fleet: Fleet): Fleet {
+  for (const member of fleet.members.values()) member.down = member.zone === ZONES[0];
+  return fleet;
+}
+
+function measureControl(created: Fleet): void {
+  reportPasses('Pass, making the first map', created.costs);
+  const idle = follow('idle', created.fork());
   reportPasses('Pass, first after a restart', passesAfterRestart(idle, 3));
 
-  const lost = hit((member) => member === members[0], { down: true, volumeDestroyed: true });
-  follow('after a volume is lost, with the default repair mode', idle.fork({ members: lost }));
-  follow('after a volume is lost, with eager repair', idle.fork({ members: lost, repairMode: 'eager' }));
-  const outage = hit(({ zone }) => zone === ZONES[0], { down: true });
+  follow('after a volume is lost, with the default repair mode', withLostVolume(idle.fork()));
+  follow('after a volume is lost, with eager repair', withLostVolume(idle.fork().edit({ repair: { mode: 'eager' } })));
   const untilRepairsBegin = [1000, 1000, idle.settings.repair.afterMs, 1000, 1000, 1000, 1000];
-  follow('after a zone goes down', idle.fork({ members: outage }), untilRepairsBegin);
-  const edit = { layout: OTHER_LAYOUT, generation: generation + 1 };
-  follow('while all groups change layout', idle.fork(edit));
+  follow('after a zone goes down', withZoneDown(idle.fork()), untilRepairsBegin);
+  follow('while all groups change layout', idle.fork().edit({ redundancy: { layout: OTHER_LAYOUT } }));
   // Movers are given the most repairs at a time when groups are small.
-  follow('after a zone of an empty cluster goes down', idle.fork({ members: outage, filled: 0 }), untilRepairsBegin);
+  follow('after a zone of an empty cluster goes down', withZoneDown(idle.fork({ filled: 0 })), untilRepairsBegin);
 
   report('Largest status', kib(largest.status), `under ${kib(OBJECT_BYTES)}`, largest.status < OBJECT_BYTES);
   const { memory } = largest;
@@ -109,10 +113,10 @@ async function measureTraffic(maps: ClusterMap[]): Promise<void> {
 }
 
 console.log(`${MEMBERS} members in ${ZONES.length} zones, and ${GROUPS} groups of ${MAX_SLOTS} slots.`);
-const fleet = Fleet.found({ size: MEMBERS, groups: GROUPS, layout: LAYOUT, filled: FILLED });
+const fleet = Fleet.create({ size: MEMBERS, groups: GROUPS, layout: LAYOUT, filled: FILLED });
 if (parts.includes('control')) measureControl(fleet);
 if (parts.includes('traffic')) {
-  const ten = Fleet.found({ size: 10, groups: 256, layout: 'rs-5+4', filled: FILLED });
-  const hundred = Fleet.found({ size: 100, groups: 2048, layout: LAYOUT, filled: FILLED });
+  const ten = Fleet.create({ size: 10, groups: 256, layout: 'rs-5+4', filled: FILLED });
+  const hundred = Fleet.create({ size: 100, groups: 2048, layout: LAYOUT, filled: FILLED });
   await measureTraffic([ten.map!, hundred.map!, fleet.map!]);
 }

@@ -169,7 +169,7 @@ export async function idleTraffic(map: ClusterMap): Promise<Traffic & { links: n
   return { ...rates, links: network.links.size, report };
 }
 
-/** The most pings that any member gets when each does one round of its contact chore. */
+/** The most pings that any member gets when each confirms its map once. */
 export async function mostPingsReceived(map: ClusterMap): Promise<number> {
   const received = new Map<MemberId, number>();
   for (const { id: self } of map.members) {

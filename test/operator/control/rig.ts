@@ -1,18 +1,36 @@
-// A cluster of make-believe members for `control`. They obey the map, and a move takes one step.
+// Stand-in members for `control`, stepped by hand. They obey the map, and a move takes one step.
+// Unlike those of operator/simulated, they can be made to report anything.
 import assert from 'node:assert/strict';
 import { resolveSettings } from '../../../api/cluster-spec.ts';
 import { clusterStatusSchema, conditionOf } from '../../../api/cluster-status.ts';
 import { activePlacements, keptPlacements, majorityOf } from '../../../cluster/map.ts';
 import { decodeMap, encodeMap } from '../../../cluster/map-codec.ts';
+import { memoized } from '../../../model/math/memoize.ts';
 import { profileOf } from '../../../model/risk/profile.ts';
 import { control } from '../../../operator/control/control.ts';
 import { decodeMemory, encodeMemory, newMemory } from '../../../operator/control/memory.ts';
 import { DEFAULT_CONTROL_TUNING } from '../../../operator/control/types.ts';
+import { wholeSlot } from '../../../operator/simulated/member.ts';
 import { withIndependentFailures } from '../../support/failure-model.ts';
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
+
+const groupsByMember = new WeakMap();
+
+/** The groups in which a member has a slot or a move. Indexed once for each map, since a rig may have 1,000 members. */
+function groupsNaming(map, id): Set<number> {
+  const index = memoized(groupsByMember, map, () => {
+    const found = new Map();
+    for (const [group, { current, next }] of map.groups.entries()) {
+      const named = next ? [...current.members, ...next.members, next.mover] : current.members;
+      for (const member of named) memoized(found, member, () => new Set()).add(group);
+    }
+    return found;
+  });
+  return index.get(id) ?? new Set();
+}
 
 export class Rig {
   now = Date.UTC(2030, 0, 1);
@@ -25,13 +43,14 @@ export class Rig {
   members = new Map();
   surroundings = { clusterName: 'c', clusterId: 'cluster', generation: 1, zones: ['a', 'b', 'c'] };
   storedBytes = 0;
+  objectsInGroup = 1;
   /** What every mover reports, in place of `done`. */
   moveState = undefined;
   /** Applied to each member that is added. */
   newcomer = {};
   /** Slots that moves have given to a member that did not hold them. */
   slotsMoved = 0;
-  private volumes = 0;
+  protected volumes = 0;
 
   constructor(spec = {}, tuning = {}) {
     this.tuning = { ...DEFAULT_CONTROL_TUNING, groups: 32, ...tuning };
@@ -92,7 +111,8 @@ export class Rig {
     const slots = [];
     const moves = [];
     let used = 0;
-    for (const [group, placements] of (map?.groups ?? []).entries()) {
+    for (const group of map ? groupsNaming(map, id) : []) {
+      const placements = map.groups[group];
       for (const { generation, members, layout } of activePlacements(placements)) {
         if (!members.includes(id)) continue;
         const objectBytes = this.storedBytes / map.groups.length;
@@ -101,14 +121,9 @@ export class Rig {
         const { current } = placements;
         const stays = layout === current.layout && current.members.indexOf(id) === members.indexOf(id);
         if (generation === current.generation || !stays) used += fragmentBytes;
-        const clean = { tombstones: 0, orphanBytes: 0, missing: 0, lost: 0, corrupt: false, caughtUp: true };
         slots.push({
-          group,
-          generation,
-          objects: 1,
-          objectBytes,
-          fragmentBytes,
-          ...clean,
+          ...wholeSlot(group, generation, objectBytes, fragmentBytes),
+          objects: this.objectsInGroup,
           ...member.slot?.(group, generation),
         });
       }
@@ -122,7 +137,7 @@ export class Rig {
     return {
       id,
       name,
-      clusterId: 'cluster',
+      clusterId: this.surroundings.clusterId,
       incarnation: String(member.incarnation),
       epoch: map?.epoch ?? 0,
       state: member.rolledBack || member.refusedEpoch ? 'rolled-back' : 'serving',
@@ -173,7 +188,7 @@ export class Rig {
   step(ms = 100) {
     this.now += ms;
     const before = this.map;
-    const decision = (this.decision = control(this.settings, this.observe(), this.map, this.memory, this.tuning));
+    const decision = (this.decision = this.decide(this.observe()));
     ({ map: this.map, memory: this.memory } = decision);
     clusterStatusSchema.parse(JSON.parse(JSON.stringify(decision.status)));
     if (this.map !== before) this.check(before);
@@ -206,8 +221,12 @@ export class Rig {
     return this.step().step(ms).settle(onStep);
   }
 
+  protected decide(observation) {
+    return control(this.settings, observation, this.map, this.memory, this.tuning);
+  }
+
   /** What must hold of every map, whatever the test is about. */
-  private check(before) {
+  protected check(before) {
     const { map } = this;
     assert(map.epoch > (before?.epoch ?? 0));
     assert.deepEqual(decodeMap(encodeMap(map)), map);
@@ -231,7 +250,7 @@ export class Rig {
     }
   }
 
-  private carryOut({ kind, name, zone }) {
+  protected carryOut({ kind, name, zone }) {
     const member = this.member(name);
     if (kind === 'add' && !member) {
       this.members.set(name, { name, zone, ...this.newcomer });

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { hostingFields } from './cluster-hosting.ts';
-import { API_VERSION, celDuration, celMatches, celSize, countField, durationField } from './fields.ts';
-import { metadataSchema, objectNameField, sizeField, textField, withChangeRule, withRule } from './fields.ts';
+import { celDuration, celMatches, celSize, countField, durationField } from './fields.ts';
+import { resourceSchema, objectNameField, sizeField, textField, withChangeRule, withRule } from './fields.ts';
 import { labelKeyField } from './pod-fields.ts';
 import { ninesField } from './fields.ts';
 import { MAX_SLOTS } from '../cluster/map.ts';
@@ -267,13 +267,7 @@ export const clusterSpecSchema = withChangeRule(fittingSpec, {
   path: ['tls'],
 });
 
-export const clusterSchema = z.strictObject({
-  apiVersion: z.literal(API_VERSION),
-  kind: z.literal('ErisCluster'),
-  metadata: metadataSchema,
-  spec: clusterSpecSchema,
-  status: z.unknown().optional(),
-});
+export const clusterSchema = resourceSchema('ErisCluster', clusterSpecSchema);
 
 export type ClusterSpecInput = z.input<typeof clusterSpecSchema>;
 export type ClusterSpec = z.output<typeof clusterSpecSchema>;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { FAULT_TYPES, type FaultType, LASTING_FAULTS } from './experiment-status.ts';
-import { API_VERSION, celMatches, celSize, countField, durationField, metadataSchema } from './fields.ts';
+import { celMatches, celSize, countField, durationField, resourceSchema } from './fields.ts';
 import { objectNameField, percentField, type Rule, sizeField, textField, withRule } from './fields.ts';
 import { storeSpecSchema } from './store-spec.ts';
 import { SIZE_PATTERN, parseSize } from '../base/units.ts';
@@ -233,13 +233,7 @@ const SPEC_RULES: Rule<typeof specFields>[] = [
 
 export const experimentSpecSchema = SPEC_RULES.reduce((schema, rule) => withRule(schema, rule), specFields);
 
-export const experimentSchema = z.strictObject({
-  apiVersion: z.literal(API_VERSION),
-  kind: z.literal('ErisExperiment'),
-  metadata: metadataSchema,
-  spec: experimentSpecSchema,
-  status: z.unknown().optional(),
-});
+export const experimentSchema = resourceSchema('ErisExperiment', experimentSpecSchema);
 
 export type ExperimentSpecInput = z.input<typeof experimentSpecSchema>;
 export type ExperimentSpec = z.output<typeof experimentSpecSchema>;

@@ -17,7 +17,7 @@ export const NEVER_PRUNE = {
 export interface CelRule {
   /** True when `self` is valid. It also runs when a field below is malformed, and should then pass. */
   cel: string;
-  /** Says how to mend it. */
+  /** Says how to fix it. */
   message: string;
   /** The field below `self` that the message is about. */
   path?: string[];
@@ -144,10 +144,32 @@ export const NAME_RULE: CelRule = {
 };
 
 /** It lets through what the API server adds, so that the output of `kubectl get -o yaml` can be read. */
-export const metadataSchema = z.looseObject(
+const metadataSchema = z.looseObject(
   {
     name: z.string({ error: NAME_ADVICE }).regex(NAME_PATTERN, { error: NAME_ADVICE }),
     namespace: z.string().optional(),
   },
   { error: 'give the resource a name, such as metadata: {name: photos}' },
 );
+
+type Envelope<Kind extends string, Spec extends z.ZodType> = {
+  apiVersion: z.ZodLiteral<typeof API_VERSION>;
+  kind: z.ZodLiteral<Kind>;
+  metadata: typeof metadataSchema;
+  spec: Spec;
+  status: z.ZodOptional<z.ZodUnknown>;
+};
+
+/** A whole resource, as a manifest holds it. */
+export function resourceSchema<Kind extends string, Spec extends z.ZodType>(
+  kind: Kind,
+  spec: Spec,
+): z.ZodObject<Envelope<Kind, Spec>, z.core.$strict> {
+  return z.strictObject({
+    apiVersion: z.literal(API_VERSION),
+    kind: z.literal(kind),
+    metadata: metadataSchema,
+    spec,
+    status: z.unknown().optional(),
+  });
+}

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { API_VERSION, countField, durationField, metadataSchema, ninesField, sizeField } from '../fields.ts';
+import { countField, durationField, resourceSchema, ninesField, sizeField } from '../fields.ts';
 import { withChangeRule, withRule } from '../fields.ts';
 import { bucketNameField, clusterField } from './fields.ts';
 
@@ -101,13 +101,7 @@ export const bucketSpecSchema = withChangeRule(keptIfLocked, {
   path: ['name'],
 });
 
-export const bucketSchema = z.strictObject({
-  apiVersion: z.literal(API_VERSION),
-  kind: z.literal('ErisBucket'),
-  metadata: metadataSchema,
-  spec: bucketSpecSchema,
-  status: z.unknown().optional(),
-});
+export const bucketSchema = resourceSchema('ErisBucket', bucketSpecSchema);
 
 export type BucketSpec = z.output<typeof bucketSpecSchema>;
 export type ErisBucket = z.output<typeof bucketSchema>;

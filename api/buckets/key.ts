@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { API_VERSION, countField, durationField, metadataSchema, withRule } from '../fields.ts';
+import { countField, durationField, resourceSchema, withRule } from '../fields.ts';
 import { bucketNameField, clusterField } from './fields.ts';
 
 const grant = z.strictObject({
@@ -20,13 +20,7 @@ export const keySpecSchema = z.strictObject({
   overlap: durationField().default('24h').describe('How long a key goes on working after the Secret got the next one.'),
 });
 
-export const keySchema = z.strictObject({
-  apiVersion: z.literal(API_VERSION),
-  kind: z.literal('ErisKey'),
-  metadata: metadataSchema,
-  spec: keySpecSchema,
-  status: z.unknown().optional(),
-});
+export const keySchema = resourceSchema('ErisKey', keySpecSchema);
 
 export type KeySpec = z.output<typeof keySpecSchema>;
 export type ErisKey = z.output<typeof keySchema>;

@@ -220,7 +220,10 @@ test('volumes that were all restored from before a move keep their data and thei
   );
 });
 
-test('volumes restored to the middle of a move refuse the map in which it has ended, and serve under their own', async () => {
+test.each([
+  ['the very map that ends it', false],
+  ['a later map', true],
+])('volumes restored to the middle of a move refuse %s, and serve under their own', async (_, isLater) => {
   const rig = await filled({ members: 3, layout: 'replica-3' });
   rig.drop = ({ name }) => name === 'scanGeneration';
   await rig.beginMove('rs-2+1', [0, 1, 2]);
@@ -228,32 +231,12 @@ test('volumes restored to the middle of a move refuse the map in which it has en
   const restore = await rig.snapshot(0, 1, 2);
   rig.drop = () => false;
   await rig.finishMove();
-  await rig.publish({ storedEpochs: Object.fromEntries(rig.ids.map((id) => [id, rig.map.epoch])) });
+  if (isLater) await rig.publish({ storedEpochs: Object.fromEntries(rig.ids.map((id) => [id, rig.map.epoch])) });
   rig.drop = ({ name }) => name === 'scanGeneration';
   await restore();
-  await rig.publish({});
+  await (isLater ? rig.publish({}) : rig.brief());
   await expect(rig.get('size 10')).rejects.toMatchObject({ code: 'Unavailable' });
-
-  rig.drop = () => false;
-  rig.map = rewind(own, rig.map.epoch + 1);
-  await rig.brief();
-  await rig.finishMove();
-  await expectAllThere(rig, 0);
-});
-
-test('volumes restored to the middle of a move refuse the very map that ends it', async () => {
-  const rig = await filled({ members: 3, layout: 'replica-3' });
-  rig.drop = ({ name }) => name === 'scanGeneration';
-  await rig.beginMove('rs-2+1', [0, 1, 2]);
-  const own = rig.map;
-  const restore = await rig.snapshot(0, 1, 2);
-  rig.drop = () => false;
-  await rig.finishMove();
-  rig.drop = ({ name }) => name === 'scanGeneration';
-  await restore();
-  await rig.brief();
-  await expect(rig.get('size 10')).rejects.toMatchObject({ code: 'Unavailable' });
-  expect((await rig.reports()).map(({ refusedEpoch }) => refusedEpoch)).toEqual(rig.ids.map(() => own.epoch + 1));
+  expect((await rig.reports()).map(({ refusedEpoch }) => refusedEpoch)).toEqual(rig.ids.map(() => rig.map.epoch));
 
   rig.drop = () => false;
   rig.map = rewind(own, rig.map.epoch + 1);

@@ -100,7 +100,8 @@ export class Rig {
   store = (index = 0) => this.member(index).objects<string>();
 
   async start(index: number) {
-    const { capacityBytes = 2 ** 30, tuning } = this.options;
+    // A volume writes its whole log and reserve when it is made, and both grow with its capacity.
+    const { capacityBytes = 2 ** 27, tuning } = this.options;
     const onFailure = (error: Error) => expect.unreachable(error.message);
     const volume = await FolderDisk.open({
       dir: this.dir(index),

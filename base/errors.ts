@@ -6,7 +6,3 @@ export class InputError extends Error {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
-
-export function noLocalCluster(port: number): Error {
-  return new Error(`No local cluster answers on port ${port}. Start one with \`eris up FILE\`, or give its --port.`);
-}

@@ -57,9 +57,9 @@ export async function kubernetesCluster(
       };
     },
     async order({ gone = [], acceptLoss }) {
-      const standing = (await read()).metadata.annotations?.[ANNOTATIONS.declareGone]?.split(',') ?? [];
+      const earlier = (await read()).metadata.annotations?.[ANNOTATIONS.declareGone]?.split(',') ?? [];
       const annotations = {
-        ...(gone.length > 0 && { [ANNOTATIONS.declareGone]: [...new Set([...standing, ...gone])].join(',') }),
+        ...(gone.length > 0 && { [ANNOTATIONS.declareGone]: [...new Set([...earlier, ...gone])].join(',') }),
         ...(acceptLoss && { [ANNOTATIONS.acceptLoss]: acceptLoss }),
       };
       await client.patch(CLUSTERS, { namespace, name }, { metadata: { annotations } });

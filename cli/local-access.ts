@@ -1,14 +1,10 @@
-import { readFile } from 'node:fs/promises';
 import type { LocalStatus } from '../api/cluster-status.ts';
-import { noLocalCluster } from '../base/errors.ts';
-import { createMemberClient } from '../cluster/admin-client.ts';
 import type { Orders } from '../operator/control/types.ts';
-import { secretFileIn } from '../operator/local/folder.ts';
 import { readOrders, writeOrders } from '../operator/local/orders.ts';
+import { noLocalCluster } from '../operator/local/ports.ts';
 import { gatherLostKeys } from '../operator/lost-keys.ts';
 import type { ClusterHandle } from './cluster-handle.ts';
-
-const ANSWER_MS = 10_000;
+import { ANSWER_MS, localSources } from './diagnose/local.ts';
 
 async function localStatus(port: number): Promise<LocalStatus> {
   const url = `http://127.0.0.1:${port + 1}/api/status`;
@@ -23,7 +19,7 @@ async function localStatus(port: number): Promise<LocalStatus> {
 }
 
 export async function localCluster(port: number): Promise<ClusterHandle> {
-  const { name, dir, clusterId } = await localStatus(port);
+  const { name, dir } = await localStatus(port);
   return {
     name,
     status: () => localStatus(port),
@@ -32,20 +28,18 @@ export async function localCluster(port: number): Promise<ClusterHandle> {
       return { name, status, target: status.target };
     },
     async order({ gone = [], acceptLoss }) {
-      const standing = await readOrders(dir).catch((): Orders => ({}));
+      const earlier = await readOrders(dir).catch((): Orders => ({}));
       await writeOrders(dir, {
-        gone: [...new Set([...(standing.gone ?? []), ...gone])],
-        acceptLoss: acceptLoss ?? standing.acceptLoss,
+        gone: [...new Set([...(earlier.gone ?? []), ...gone])],
+        acceptLoss: acceptLoss ?? earlier.acceptLoss,
       });
     },
     async lostKeys() {
-      const secret = await readFile(secretFileIn(dir));
-      const serving = (await localStatus(port)).members.filter(({ state, adminPort }) => state !== 'Down' && adminPort);
-      const clients = serving.map(({ adminPort }) =>
-        createMemberClient({ address: `127.0.0.1:${adminPort}`, clusterId, secret }),
-      );
-      return gatherLostKeys(clients).finally(() => clients.forEach((client) => client.close()));
+      const status = await localStatus(port);
+      const { ask } = localSources(port, status);
+      const serving = status.members.filter(({ state, adminPort }) => state !== 'Down' && adminPort);
+      return gatherLostKeys(serving.map((member) => ({ lostKeys: () => ask(member.name, (to) => to.lostKeys()) })));
     },
-    sources: async () => (await import('./diagnose/local.ts')).localSources(port, await localStatus(port)),
+    sources: async () => localSources(port, await localStatus(port)),
   };
 }

@@ -3,6 +3,7 @@ import { constants } from 'node:fs';
 import { access, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { InputError } from '../base/errors.ts';
+import { unless } from '../base/files.ts';
 import { EXIT_FAILED } from './exit-codes.ts';
 import { causeOf } from './input.ts';
 
@@ -11,9 +12,7 @@ export async function checkWritable(...files: (string | undefined)[]): Promise<v
   for (const file of files) {
     if (file === undefined) continue;
     try {
-      const found = await stat(file).catch((error: NodeJS.ErrnoException) => {
-        if (error.code !== 'ENOENT') throw error;
-      });
+      const found = await stat(file).catch(unless('ENOENT'));
       if (found?.isDirectory() || file.endsWith('/')) throw new Error('it is a folder');
       await access(found ? file : dirname(file), constants.W_OK);
     } catch (error) {

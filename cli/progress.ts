@@ -8,7 +8,7 @@ const EVERY_MS = { terminal: 1000, log: 30_000 };
 export interface Progress {
   set(what: string): void;
   /** Call before printing anything else. The line comes back when all is quiet again. */
-  makeWay(): void;
+  clear(): void;
 }
 
 type Stream = Pick<NodeJS.WriteStream, 'isTTY' | 'columns' | 'write'>;
@@ -37,7 +37,7 @@ export async function withProgress<Result>(
   try {
     return await work({
       set: (text) => void (what = text),
-      makeWay() {
+      clear() {
         clear();
         timer.refresh();
       },

@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
-import { InputError, messageOf, noLocalCluster } from '../../base/errors.ts';
+import { InputError, messageOf } from '../../base/errors.ts';
+import { noLocalCluster } from '../../operator/local/ports.ts';
 import { testbedToken } from '../../operator/testbed/agent-config.ts';
 import type { Testbed } from '../../operator/testbed/calls.ts';
 import { type Admission, LOCAL_PURPOSE, TESTBED_PATH } from './server.ts';

@@ -40,7 +40,7 @@ export interface Table {
   rows: string[][];
 }
 
-/** One figure of a run, as it was measured and as it was foreseen. */
+/** One figure of a run, as it was measured and as it was predicted. */
 export interface Comparison {
   name: string;
   format: Format;
@@ -53,7 +53,9 @@ export interface Comparison {
 
 export function comparisonsOf(status: ExperimentStatus): Comparison[] {
   const { predicted = {} } = status;
-  const foreseen = (figure: 'availability' | 'repairSeconds' | 'lostObjects' | 'lossEvents'): Partial<Comparison> => ({
+  const predictionOf = (
+    figure: 'availability' | 'repairSeconds' | 'lostObjects' | 'lossEvents',
+  ): Partial<Comparison> => ({
     predicted: predicted[figure],
     range: predicted[`${figure}Interval`],
     planner: figure === 'lostObjects' ? undefined : predicted.planner?.[figure],
@@ -66,17 +68,17 @@ export function comparisonsOf(status: ExperimentStatus): Comparison[] {
       format: percent,
       measured: availability,
       interval: availabilityInterval,
-      ...foreseen('availability'),
+      ...predictionOf('availability'),
     },
     {
       name: 'Repair time',
       format: seconds,
       measured: repairSeconds,
       interval: repairSecondsInterval,
-      ...foreseen('repairSeconds'),
+      ...predictionOf('repairSeconds'),
     },
-    { name: 'Lost objects', format: amount, measured: objects?.lost, ...foreseen('lostObjects') },
-    { name: 'Loss events', format: amount, measured: lossEvents, ...foreseen('lossEvents') },
+    { name: 'Lost objects', format: amount, measured: objects?.lost, ...predictionOf('lostObjects') },
+    { name: 'Loss events', format: amount, measured: lossEvents, ...predictionOf('lossEvents') },
   ].filter((row) => (row.measured ?? row.predicted) !== undefined);
 }
 

@@ -7,7 +7,7 @@ const MOST_FAULTS_SHOWN = 20;
 
 const aligned = ({ head, rows }: Table): string[] => linedUp([head, ...rows], '   ');
 
-/** A message may quote a server, which must not get to steer the terminal. */
+/** A message may quote a server, whose escape sequences must not reach the terminal. */
 export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\n]/gu, ' ');
 }

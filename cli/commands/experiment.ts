@@ -40,11 +40,11 @@ export function define(command: Command): void {
           spec,
           signal: stop.signal,
           print(line) {
-            progress?.makeWay();
+            progress?.clear();
             print(line);
           },
           onReport(status) {
-            progress?.makeWay();
+            progress?.clear();
             return emitReport(name, status, options);
           },
         });

@@ -1,17 +1,14 @@
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import type { Command } from 'commander';
 import type { ClusterStatus } from '../../api/cluster-status.ts';
 import { InputError } from '../../base/errors.ts';
-import { createMemberClient } from '../../cluster/admin-client.ts';
-import { MEMBER_CONFIG_VARIABLE, memberConfigSchema } from '../../cluster/member-config.ts';
 import type { LostKey } from '../../cluster/member.ts';
 import { formatSize } from '../../base/units.ts';
 import { counted, listed } from '../../model/planner/words.ts';
 import { findCluster, untilStatus, withAccessOptions, type AccessOptions } from '../cluster-access.ts';
+import { thisMemberSources } from '../diagnose/this-member.ts';
 
 const ORDER_TIMEOUT_MS = 60_000;
-const STANDING = 'The order stands, but the operator has not carried it out yet. `eris status` shows why.';
+const NOT_YET_DONE = 'The order stands, but the operator has not carried it out yet. `eris status` shows why.';
 
 /** Keys are users' text, and may hold line ends or a terminal's escapes. */
 function keyLine({ bucket, key, size, uploadId, versionId }: LostKey): string {
@@ -45,23 +42,10 @@ function lossText({ loss, waitingFor = [] }: ClusterStatus, keys: LostKey[]): st
   return lines.join('\n');
 }
 
-async function ownLostKeys(): Promise<LostKey[]> {
-  const text = process.env[MEMBER_CONFIG_VARIABLE];
-  if (!text) throw new InputError("--this-member is for a command that is run in a member's pod");
-  const { ports, clusterId, secretFile, tlsDir } = memberConfigSchema.parse(JSON.parse(text));
-  const ca = tlsDir === undefined ? undefined : await readFile(join(tlsDir, 'ca.crt'));
-  const client = createMemberClient({
-    address: `127.0.0.1:${ports.admin}`,
-    clusterId,
-    secret: await readFile(secretFile),
-    ca,
-  });
-  return client.lostKeys().finally(() => client.close());
-}
-
 async function list(options: AccessOptions & { json?: boolean; thisMember?: boolean }): Promise<void> {
   if (options.thisMember) {
-    const keys = await ownLostKeys();
+    const { ask, reachable } = await thisMemberSources({});
+    const keys = await ask(reachable[0]!, (client) => client.lostKeys());
     return console.log(options.json ? JSON.stringify({ keys }, undefined, 2) : keys.map(keyLine).join('\n'));
   }
   const cluster = await findCluster(options);
@@ -81,7 +65,7 @@ async function accept(id: string, options: AccessOptions): Promise<void> {
     throw new InputError(`"${id}" is not the present loss. \`eris loss list\` shows that, with its id.`);
   await cluster.order({ acceptLoss: id });
   const after = await untilStatus(cluster, (status) => status.loss?.id !== id, ORDER_TIMEOUT_MS);
-  if (!after) throw new Error(STANDING);
+  if (!after) throw new Error(NOT_YET_DONE);
   if (after.loss)
     throw new Error('More was found to be lost meanwhile. `eris loss list` shows what is left to accept.');
   console.log('The loss is accepted. The lost keys are deleted, and their groups serve again.');
@@ -101,7 +85,7 @@ async function declareGone(names: string[], options: AccessOptions): Promise<voi
   });
   await cluster.order({ gone });
   const isDone = ({ waitingFor = [] }: ClusterStatus): boolean => !names.some((name) => waitingFor.includes(name));
-  if (!(await untilStatus(cluster, isDone, ORDER_TIMEOUT_MS))) throw new Error(STANDING);
+  if (!(await untilStatus(cluster, isDone, ORDER_TIMEOUT_MS))) throw new Error(NOT_YET_DONE);
   console.log(
     `Declared gone: ${listed(names)}. What the others hold is being rebuilt; \`eris loss list\` shows what cannot be.`,
   );

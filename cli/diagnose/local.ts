@@ -9,7 +9,7 @@ import type { LocalCluster } from '../../operator/local/cluster.ts';
 import { secretFileIn } from '../../operator/local/folder.ts';
 import { callMember, type Sources } from './sources.ts';
 
-const ANSWER_MS = 10_000;
+export const ANSWER_MS = 10_000;
 const MAX_LOG_BYTES = 4 * 2 ** 20;
 
 async function tailOf(file: string): Promise<string> {

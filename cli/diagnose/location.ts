@@ -66,7 +66,7 @@ function judge(held: HeldKey, newest: HeldRecord | undefined): Verdict {
   if (held.record === 'deleted') return { state: 'missing', detail: 'the key is deleted' };
   if (held.unsound > 0)
     return { state: 'damaged', detail: `fragments corrupt or missing: ${held.unsound} of ${held.fragments}` };
-  return held.intact ? { state: 'sound' } : { state: 'damaged', detail: 'its fragments are waiting to be mended' };
+  return held.intact ? { state: 'sound' } : { state: 'damaged', detail: 'its fragments are waiting to be repaired' };
 }
 
 export async function locate(sources: Sources, bucket: string, key: string): Promise<Location> {

@@ -109,7 +109,7 @@ export async function scenarioFrom(settings: ClusterSettings, flags: WorldFlags)
   if (trace && trace.zones.length > zones.length) {
     throw new InputError(`${flags.trace} names ${trace.zones.length} zones: add --zones ${trace.zones.length}`);
   }
-  // The last failure of a trace needs time to be mended.
+  // The last failure of a trace needs time to be repaired.
   const traceMs = trace && trace.lengthMs * 1.01 + YEAR_MS / 52;
   const durationMs = flags.years === undefined ? (traceMs ?? DEFAULT_YEARS * YEAR_MS) : flags.years * YEAR_MS;
   if (durationMs > YEARS.most * YEAR_MS) {

@@ -61,7 +61,7 @@ export class FileExperiments {
       await runLocalExperiment({ port: this.port, name, spec, signal, print: (line) => console.log(line) });
     } catch (error) {
       say(`The experiment ${name} did not run: ${messageOf(error)}`);
-      // It was refused before any fault, so it is tried again once the file has been mended.
+      // It was refused before any fault, so it is tried again once the file has been corrected.
       if (error instanceof InputError && this.offered.delete(digest)) await record(false);
     }
   }

@@ -9,9 +9,9 @@ export interface Block {
    * that leave the block whole, starting with 1.
    */
   survives: number | readonly number[];
-  /** Repair starts when this many slots are lost, and mends them all. The default, 1, is eager. */
+  /** Repair starts when this many slots are lost, and restores them all. The default, 1, is eager. */
   repairAt?: number;
-  /** The rate at which a damaged block is mended all the same, while it is short of `repairAt`. */
+  /** The rate at which a damaged block is repaired all the same, while it is short of `repairAt`. */
   earlyRepairRate?: number;
 }
 
@@ -27,10 +27,10 @@ export interface RepairTime {
 
 export interface BlockLife {
   lossRate: number;
-  /** Finished repairs, and the slots that they mend, per unit of time. */
+  /** Finished repairs, and the slots that they restore, per unit of time. */
   repairRate: number;
   mendedSlotRate: number;
-  /** Entry i is the rate of finished repairs that mend i slots. */
+  /** Entry i is the rate of finished repairs that restore i slots. */
   repairRates: number[];
   /** Entry i is the share of time with i slots lost. */
   occupancy: number[];

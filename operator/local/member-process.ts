@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdir, rename, rm } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
+import { unless } from '../../base/files.ts';
 import { MEMBER_CONFIG_VARIABLE, MEMBER_ENVIRONMENT, type MemberConfig } from '../../cluster/member-config.ts';
 import type { Folder } from './folder.ts';
 import type { LocalInstance } from './messages.ts';
@@ -133,9 +134,7 @@ export class MemberProcess {
   private async discardVolume(): Promise<string> {
     const trash = join(this.context.folder.dir, 'trash', randomUUID());
     await mkdir(trash, { recursive: true });
-    await rename(this.dir, join(trash, this.name)).catch((error: NodeJS.ErrnoException) => {
-      if (error.code !== 'ENOENT') throw error;
-    });
+    await rename(this.dir, join(trash, this.name)).catch(unless('ENOENT'));
     return trash;
   }
 

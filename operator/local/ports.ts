@@ -5,6 +5,10 @@ import { LOOPBACK } from './member-process.ts';
 
 const TRIES_FOR_A_PAIR = 50;
 
+export function noLocalCluster(port: number): Error {
+  return new Error(`No local cluster answers on port ${port}. Start one with \`eris up FILE\`, or give its --port.`);
+}
+
 async function listen(server: Server, port: number): Promise<number> {
   await once(server.listen(port, LOOPBACK), 'listening').catch((error: NodeJS.ErrnoException) => {
     const cause = error.code === 'EADDRINUSE' ? 'it is in use' : messageOf(error);

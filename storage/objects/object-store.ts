@@ -109,6 +109,13 @@ export interface UploadName {
 }
 
 /** A bucket as of every change of its settings that has returned. The store never looks inside the settings. */
+export interface VersionsRequest extends ListRequest {
+  /** The older versions of the key `after` are listed too. */
+  afterVersionId?: string;
+  /** Leaves out a version whose every record is corrupt, which otherwise fails its page. */
+  skipLost?: boolean;
+}
+
 export interface BucketState {
   id: number;
   /** Whether it was created without the block on public access. */
@@ -191,8 +198,8 @@ export interface ObjectStore<A> {
     versionId: string,
     options?: RemovalOptions<A>,
   ): Promise<Deleted | undefined>;
-  /** Each key's versions, newest first. With `afterVersionId`, the older versions of the key `after` are listed too. */
-  listVersions(bucket: string, request: ListRequest & { afterVersionId?: string }): Promise<Page<VersionInfo<A>>>;
+  /** Each key's versions, newest first. */
+  listVersions(bucket: string, request: VersionsRequest): Promise<Page<VersionInfo<A>>>;
   list(bucket: string, request: ListRequest): Promise<Page<ObjectInfo<A>>>;
 
   createUpload(bucket: string, key: string, attributes: A, lock?: Lock): Promise<UploadInfo<A>>;

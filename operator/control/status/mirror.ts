@@ -67,6 +67,8 @@ export function mirrored(pass: StatusPass, local: Prediction, map: ClusterMap, r
     ...(lastError && { lastError }),
     annualLossProbabilityWithout: rounded(local.annualLossProbability, 2),
   };
+  // Earlier versions may never have been sent, and do not come back by themselves.
+  if (map.buckets.some(({ versionedAt }) => versionedAt)) return { status, prediction: local, atBest: local };
   const lossProbability = pass.settings.mirror?.lossProbability ?? 1;
   const inSync = { objects: objects ?? 0, objectsBehind: 0, lagMs: 0, lossProbability, groups: map.groups.length };
   // A mirror that cannot be reached, or of which too little is known, counts for nothing.

@@ -8,7 +8,7 @@ import type { Context } from '../../rpc/context.ts';
 import * as keys from '../../volume/keys.ts';
 import { isVacant } from '../../volume/record.ts';
 import { describeVersion } from '../object-reader.ts';
-import type { ListRequest, Page, VersionInfo } from '../object-store.ts';
+import type { Page, VersionInfo, VersionsRequest } from '../object-store.ts';
 import { takePage, walkFor } from '../pages.ts';
 import { findVersion, holdsVersion } from './find.ts';
 import { currentId, shownId, storedId } from './ids.ts';
@@ -26,6 +26,7 @@ class VersionWalk {
   constructor(
     private readonly context: Context,
     private readonly walk: Walk,
+    private readonly isWanted: (listed: Listed) => boolean,
   ) {}
 
   /** Rule V6. The current records are read first, since a version has its own record before it stops being current. */
@@ -53,7 +54,8 @@ class VersionWalk {
     for await (const current of walkKeys(this.context, this.walk)) {
       this.currents.push(current);
       if (isVacant(current.record)) this.tidyLater(current);
-      if (isShown(current) && current.key !== this.walk.from && --wanted === 0) return current;
+      if (isShown(current) && this.isWanted(current) && current.key !== this.walk.from && --wanted === 0)
+        return current;
     }
     return undefined;
   }
@@ -105,7 +107,7 @@ class VersionWalk {
 export async function listVersions<A>(
   context: Context,
   bucket: number,
-  request: ListRequest & { afterVersionId?: string },
+  request: VersionsRequest,
   { whileClosed = false } = {},
 ): Promise<Page<VersionInfo<A>>> {
   let afterVersionId: string | undefined;
@@ -114,7 +116,8 @@ export async function listVersions<A>(
     return afterVersionId ? after : keys.justAfter(after);
   };
   const walk = { ...walkFor({ bucket, kind: keys.OBJECTS, resume }, request), withMarkers: true, whileClosed };
-  const entries = new VersionWalk(context, walk).entries(afterVersionId);
-  const page = await takePage(entries, request.limit, (listed) => listed);
+  const isWanted = ({ record, folded }: Listed): boolean => !(request.skipLost && record.unreadable && !folded);
+  const entries = new VersionWalk(context, walk, isWanted).entries(afterVersionId);
+  const page = await takePage(entries, request.limit, (listed) => (isWanted(listed) ? listed : undefined));
   return { ...page, entries: page.entries.map(({ key, record }) => describeVersion<A>(key, record)) };
 }

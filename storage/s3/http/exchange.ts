@@ -92,12 +92,12 @@ export class Exchange {
   }
 
   /** As S3 does, answers 200 and sends blanks while `work` is slow. A failure then comes as the body. */
-  async withHeartbeat<Result>(work: Promise<Result>): Promise<Result> {
+  async withHeartbeat<Result>(work: Promise<Result>, headers?: ReplyHeaders): Promise<Result> {
     const { clock, limits } = this.server;
     const beat = (): void => {
       if (this.response.headersSent) this.response.write(' ');
       else {
-        this.writeHead(200, { 'Content-Type': 'application/xml' });
+        this.writeHead(200, { ...headers, 'Content-Type': 'application/xml' });
         this.response.write(XML_DECLARATION);
       }
       cancel = clock.after(limits.heartbeatMs, beat);

@@ -106,7 +106,7 @@ class Pass {
     let newerVersions = 0;
     for (;;) {
       const request = { after: previous?.key, afterVersionId: previous?.versionId, limit: MAX_PAGE_ENTRIES };
-      const { entries, truncated } = await this.store.listVersions(this.bucket.name, request);
+      const { entries, truncated } = await this.store.listVersions(this.bucket.name, { ...request, skipLost: true });
       // The id `null` passes to a newer version while versioning is suspended, so it cannot mark the place to resume.
       if (truncated && entries.at(-1)!.versionId === NULL_VERSION && !entries.at(-1)!.isLatest) entries.pop();
       const due: (Removal | undefined)[] = [];

@@ -21,7 +21,7 @@ import { wholeNumber, type Headers } from '../http/request.ts';
 import { childrenOf, fieldsOf, leaf, malformedXml, parseXml, root } from '../http/xml.ts';
 import { keyLeaf, uploadIn } from './multipart.ts';
 import { describe } from './read.ts';
-import { written } from './write.ts';
+import { slowWrite, written } from './write.ts';
 import { writeConditionIn } from '../http/write-conditions.ts';
 import { encryptionOfWhole } from '../encryption/encrypt.ts';
 import { encryptionHeaders } from '../encryption/headers.ts';
@@ -42,7 +42,10 @@ export async function completeMultipartUpload(call: Call): Promise<Reply> {
   // Here the checksum headers describe the object, not this request's body.
   const bodyHeaders = Object.entries(call.headers).filter(([name]) => !name.includes('-checksum-'));
   const listed = parsePartList(await readDocument(call, Object.fromEntries(bodyHeaders)));
-  const { object, headers } = await call.exchange.withHeartbeat(written(call, () => complete(call, upload, listed)));
+  const known = {};
+  const onUpload = ({ encryption }: Metadata): unknown => Object.assign(known, encryptionHeaders(call, encryption));
+  const write = (): Promise<ObjectInfo<Attributes>> => complete(call, upload, listed, onUpload);
+  const { object, headers } = await slowWrite(call, known, () => written(call, write));
   const { etag, checksum, encryption } = object;
   return {
     headers: { ...headers, ...encryptionHeaders(call, encryption) },
@@ -77,6 +80,7 @@ async function complete(
   { store, headers }: Call,
   name: UploadName,
   listed: ListedPart[],
+  onUpload: (planned: Metadata) => void,
 ): Promise<ObjectInfo<Attributes>> {
   const md5 = hash('md5', Buffer.from(listed.map(({ etag }) => etag).join(''), 'hex'), 'buffer');
   const stated = writeConditionIn(headers);
@@ -88,6 +92,7 @@ async function complete(
       name,
       (upload, stored) => {
         const planned = unpack(upload.attributes);
+        onUpload(planned);
         const parts = chooseParts(listed, stored);
         const checksum = wholeChecksum(planned.checksum, parts, headers);
         checkStatedSize(headers, parts);

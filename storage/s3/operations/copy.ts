@@ -19,7 +19,7 @@ import { checkKeyLength, parseQuery, requiredPartNumber, splitOnce, uriDecode } 
 import { lastModifiedLeaf, leaf, root } from '../http/xml.ts';
 import { uploadIn } from './multipart.ts';
 import { describe, type S3Object } from './read.ts';
-import { storeObject } from './write.ts';
+import { slowWrite, storeObject } from './write.ts';
 import { checkVersionId, versionHeaders, WantedVersion } from '../versioning/versions.ts';
 import { checkCustomerKey } from '../encryption/data-keys.ts';
 import { decrypted, storedRange } from '../encryption/decrypt.ts';
@@ -62,14 +62,14 @@ export async function copyObject(call: Call): Promise<Reply> {
       algorithm: algorithm ?? original.checksum?.algorithm,
     };
   };
-  const [stored, ofSource] = await copy(call, source, keep, (content) =>
-    storeObject(call, encrypted(content, dataKey)),
-  );
-  const { object } = stored;
-  return {
-    headers: { ...ofSource, ...stored.headers, ...encryptionHeaders(call, dataKey?.encryption) },
-    xml: root('CopyObjectResult', resultXml(object.modifiedAt, object), checksumTypeLeaf(object.checksum)),
-  };
+  return copy(call, source, keep, async (content, ofSource) => {
+    const known = { ...ofSource, ...encryptionHeaders(call, dataKey?.encryption) };
+    const { object, ...stored } = await slowWrite(call, known, () => storeObject(call, encrypted(content, dataKey)));
+    return {
+      headers: { ...known, ...stored.headers },
+      xml: root('CopyObjectResult', resultXml(object.modifiedAt, object), checksumTypeLeaf(object.checksum)),
+    };
+  });
 }
 
 export async function uploadPartCopy(call: Call): Promise<Reply> {
@@ -79,13 +79,12 @@ export async function uploadPartCopy(call: Call): Promise<Reply> {
   const planned = unpack((await call.store.headUpload(upload)).attributes);
   const dataKey = await keyForPart(call, planned);
   const keep = (): Kept => ({ algorithm: planned.checksum?.algorithm });
-  const [stored, ofSource] = await copy(call, source, keep, (content) =>
-    call.store.putPart(upload, partNumber, encrypted(content, dataKey, partNumber)),
-  );
-  return {
-    headers: { ...ofSource, ...encryptionHeaders(call, planned.encryption) },
-    xml: root('CopyPartResult', resultXml(stored.modifiedAt, unpack(stored.attributes))),
-  };
+  return copy(call, source, keep, async (content, ofSource) => {
+    const headers = { ...ofSource, ...encryptionHeaders(call, planned.encryption) };
+    const storing = call.store.putPart(upload, partNumber, encrypted(content, dataKey, partNumber));
+    const stored = await call.exchange.withHeartbeat(storing, headers);
+    return { headers, xml: root('CopyPartResult', resultXml(stored.modifiedAt, unpack(stored.attributes))) };
+  });
 }
 
 function sourceIn({ headers }: Call): Resource {
@@ -112,13 +111,13 @@ function replaces({ headers }: Call, name: string): boolean {
   return directive === 'REPLACE';
 }
 
-/** Also gives the headers that name the source's version. */
-async function copy<Saved>(
+/** `save` also gets the headers that name the source's version. */
+async function copy(
   call: Call,
   source: Resource,
   keep: (original: S3Object) => Kept | Promise<Kept>,
-  save: (content: Content<Attributes>) => Promise<Saved>,
-): Promise<[Saved, Record<string, string>]> {
+  save: (content: Content<Attributes>, ofSource: Record<string, string>) => Promise<Reply>,
+): Promise<Reply> {
   let range: ByteRange | undefined;
   const permit = await authorizeRead(call, source);
   const wanted = new WantedVersion(source.versionId);
@@ -153,10 +152,7 @@ async function copy<Saved>(
       attributes = pack({ ...kept, ...digester.finish() });
     }
     const content = { size: range!.end - range!.start, body: body(), attributes: () => attributes! };
-    return [
-      await call.exchange.withHeartbeat(save(content)),
-      versionHeaders(opened.info, 'x-amz-copy-source-version-id'),
-    ];
+    return await save(content, versionHeaders(opened.info, 'x-amz-copy-source-version-id'));
   } finally {
     opened.close();
   }

@@ -37,6 +37,16 @@ export async function written(call: Call, write: () => Promise<ObjectInfo<Attrib
   return { object, headers: { ...newVersionHeaders(object), ...expiration(object) } };
 }
 
+/** A new version has its id only once it is stored, and the id goes in a header. So its reply cannot begin early. */
+export async function slowWrite<Result>(
+  { store, bucket, exchange }: Call,
+  knownHeaders: Record<string, string>,
+  write: () => Promise<Result>,
+): Promise<Result> {
+  const versioning = (await store.bucketState(bucket))?.versioning;
+  return versioning && !versioning.suspended ? write() : exchange.withHeartbeat(write(), knownHeaders);
+}
+
 /** Under the lock and the conditions that the request names. */
 export async function storeObject(call: Call, content: Content<Attributes>): Promise<Written> {
   if ((call.query.get('versionId') ?? NULL_VERSION) !== NULL_VERSION)

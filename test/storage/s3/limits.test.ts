@@ -9,6 +9,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { systemClock } from '../../../base/clock.ts';
 import { silentLog } from '../../../base/log.ts';
+import { withSettings } from '../../../cluster/map.ts';
 import { createS3Server } from '../../../storage/s3/server.ts';
 import { eventually, Rig } from '../member/rig.ts';
 import { fragmentFiles } from '../process/support.ts';
@@ -214,6 +215,23 @@ test('a slow copy keeps its client waiting with blanks', async () => {
   await s3.send('PUT', '/photos/source', {}, UNBUFFERABLE);
   const reply = await s3.send('PUT', '/photos/copy', { 'x-amz-copy-source': 'photos/source' });
   expect(reply.text).toMatch(/^<\?xml[^>]*>\n +<CopyObjectResult.*<ETag>/);
+});
+
+test('a slow copy names the versions that it read and made', async () => {
+  const s3 = await serve({ heartbeatMs: 1 });
+  const versioned = withSettings(s3.rig.map.buckets[0], { id: 'none', versioning: {} }, s3.rig.map.epoch + 1);
+  await s3.rig.publish({ buckets: [versioned] });
+  const source = (await s3.send('PUT', '/photos/source', {}, UNBUFFERABLE)).headers['x-amz-version-id'];
+  const from = { 'x-amz-copy-source': 'photos/source' };
+  const copied = await s3.send('PUT', '/photos/copy', from);
+  const made = (await s3.send('HEAD', '/photos/copy')).headers['x-amz-version-id'];
+  expect([source, made]).toEqual([expect.any(String), expect.any(String)]);
+  expect(copied.headers).toMatchObject({ 'x-amz-copy-source-version-id': source, 'x-amz-version-id': made });
+
+  const [, uploadId] = /<UploadId>(\w+)/.exec((await s3.send('POST', '/photos/parts?uploads')).text);
+  const part = await s3.send('PUT', `/photos/parts?partNumber=1&uploadId=${uploadId}`, from);
+  expect(part.text).toMatch(/\n +<CopyPartResult/);
+  expect(part.headers['x-amz-copy-source-version-id']).toBe(source);
 });
 
 test('closing finishes the requests in flight, and takes no new connection', async () => {

@@ -99,3 +99,14 @@ test('a mirror that is in sync meets a target that one rack cannot, for as long 
   rig.member('c-1').mirror = { objectsBehind: 16, lagMs: 7000 };
   expect(rig.step().condition('TargetMet').reason).toBe('MirrorBehind');
 });
+
+test('a mirror counts for nothing once a bucket has versions, since earlier ones do not come back', () => {
+  const spec = { target: { availability: '99%', durability: '99.9999%' }, failureModel: { bursts: 'auto' }, mirror };
+  const rig = new MirrorRig(spec);
+  rig.surroundings.zones = ['a'];
+  const ask = (request) => rig.ask(request).condition('TargetMet').status;
+  rig.settle();
+  expect(ask({ kind: 'create', name: 'photos' })).toBe('True');
+  expect(ask({ kind: 'configure', id: rig.map.buckets[0].id, to: { id: 'first', versioning: {} } })).toBe('False');
+  expect(rig.status.predicted.annualLossProbability).toBe(rig.status.mirror.annualLossProbabilityWithout);
+});

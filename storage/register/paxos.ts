@@ -41,6 +41,11 @@ export function competesWithBallots(place: Place, { version, revision }: KeyReco
   return !!place.map.conditionalWrites && (!!version[3] || !!revision || version[0] < floorOf(place));
 }
 
+/** Rule C4. Passing a record on is safe if its writer's own commit could still arrive. Otherwise it takes a new ballot. */
+export function mayPassOn(place: Place, record: KeyRecord): boolean {
+  return !competesWithBallots(place, record) || ballotOf(record)?.[0] === place.map.epoch;
+}
+
 /** One request's ballots on one key, under one map. */
 export class Proposer {
   private highestRound = 0;

@@ -3,14 +3,14 @@ import { activePlacements, hasMajority, sinceOf } from '../../cluster/map.ts';
 import type { ClusterMap, Group, MemberId, Placement } from '../../cluster/map.ts';
 import { isStoreError, StoreError } from '../errors.ts';
 import { bucketOf, groupOf, isProbeKey, type RecordKey } from '../volume/keys.ts';
-import { ballotOf, ownerOf, type Ballot, type KeyedRecord, type KeyRecord } from '../volume/record.ts';
+import { ownerOf, type Ballot, type KeyedRecord, type KeyRecord } from '../volume/record.ts';
 import { dataOf, migrate } from '../blobs/migrate.ts';
 import { AwaitingMap, underNewestMap, type Context } from '../rpc/context.ts';
 import { everyOne, gather, majorityOfBoth, membersOf } from '../rpc/gather.ts';
 import type { CommitOptions, LookupOptions, Reply } from '../rpc/messages.ts';
 import { nearestSlots } from '../rpc/nearness.ts';
 import { isCast, tally, type Tally } from './votes.ts';
-import { competesWithBallots, Proposer, versionUnder } from './paxos.ts';
+import { mayPassOn, Proposer, versionUnder } from './paxos.ts';
 
 /** A key as one map places it. */
 export interface Located {
@@ -159,9 +159,19 @@ export async function commitUnder(
   return record;
 }
 
-/** The newest record, once no later read can miss it. `seen` is one that was found elsewhere in the same placements. */
-export async function settle(context: Context, located: Located, seen?: KeyRecord): Promise<KeyRecord | undefined> {
-  return writeBack(context, located, await lookUp(context, located, seen));
+export async function settleByBallot(
+  context: Context,
+  located: Located,
+  seen: KeyRecord,
+  proposer: Proposer,
+): Promise<KeyRecord | undefined> {
+  const { settled, newest, ballot } = await proposer.prepare(seen);
+  return settled ? newest : commitUnder(context, located, newest!, ballot);
+}
+
+/** The newest record, once no later read can miss it. Work that no client waits for uses `settleInBackground`. */
+export async function settle(context: Context, located: Located): Promise<KeyRecord | undefined> {
+  return writeBack(context, located, await lookUp(context, located));
 }
 
 /** Rules 2 and C4. */
@@ -171,17 +181,13 @@ async function writeBack(
   { newest, settled }: Tally,
 ): Promise<KeyRecord | undefined> {
   if (settled || !newest) return newest;
-  // Passing a record on is safe if its writer's own commit could still arrive. Otherwise it takes a new ballot.
-  let mayPassOn = !competesWithBallots(located, newest) || ballotOf(newest)?.[0] === located.map.epoch;
+  let needsBallot = !mayPassOn(located, newest);
   const proposer = new Proposer(context, located);
   return proposer.persist(async () => {
-    if (mayPassOn) {
-      mayPassOn = false;
-      await commitWithData(context, located, newest);
-      return newest;
-    }
-    const prepared = await proposer.prepare(newest);
-    return prepared.settled ? prepared.newest : commitUnder(context, located, prepared.newest!, prepared.ballot);
+    if (needsBallot) return settleByBallot(context, located, newest, proposer);
+    needsBallot = true;
+    await commitWithData(context, located, newest);
+    return newest;
   });
 }
 

@@ -7,7 +7,8 @@ import { RetryQueue } from '../volume/background-errors.ts';
 import { underNewestMap, type Context } from '../rpc/context.ts';
 import { everyOne, gather } from '../rpc/gather.ts';
 import type { FencedOperations, Reply, Request } from '../rpc/messages.ts';
-import { hasBucket, locate, settle } from '../register/register.ts';
+import { settleInBackground } from '../register/background-settle.ts';
+import { hasBucket, locate } from '../register/register.ts';
 import { recordIn } from '../register/votes.ts';
 import { bucketOf } from '../volume/keys.ts';
 import { compareRecords } from '../volume/record.ts';
@@ -128,7 +129,7 @@ export class CatchUp {
     // During a move, nothing may spread within `current` unless `next` has it too (rule 5).
     // Nor may a record get past a promise unless it is settled (rule C4).
     const mustSettle = record && ((inCurrent && next) || competesWithBallots(located, record));
-    if (mustSettle) record = await settle(this.context, located, record);
+    if (mustSettle) record = await settleInBackground(this.context, located, record);
     if (record) await this.ask(map, self, 'commit', { group, generation, records: [[key, record]], settled: true });
   }
 

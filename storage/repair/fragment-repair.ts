@@ -5,7 +5,7 @@ import { inParallel } from '../../base/parallel.ts';
 import { dataOf, migrate } from '../blobs/migrate.ts';
 import { CONCURRENT_SMALL_BLOBS } from '../blobs/rebuild.ts';
 import type { Context } from '../rpc/context.ts';
-import { locate, readRecord } from '../register/register.ts';
+import { readInBackground } from '../register/background-settle.ts';
 import { justAfter, type RecordKey } from '../volume/keys.ts';
 import { compareVersions, ownerOf, sizeOf, type KeyRecord } from '../volume/record.ts';
 import { DAMAGE, GENERATION_PREFIX_BYTES, generationOf } from '../volume/schema.ts';
@@ -90,7 +90,7 @@ export class FragmentRepair {
       return true;
     }
     // Fragments also go when their record is replaced, or their generation ends.
-    const found = await readRecord(context, key, locate);
+    const found = await readInBackground(context, key);
     if (compareVersions(found.record?.version, record.version) !== 0 || !slotHeldBy(found.map, slot, context.self))
       return false;
     await records.ifStillHeld(slot, key, record, (txn) => records.setDamage(txn, slot, key, 'lost'));

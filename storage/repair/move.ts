@@ -13,7 +13,8 @@ import { everyOne, gather, nameOfMember, type Quorum } from '../rpc/gather.ts';
 import { commonHorizon } from '../register/listing.ts';
 import type { Vote } from '../rpc/messages.ts';
 import type { RepairMeter } from '../rpc/meter.ts';
-import { commitOn, hasBucket, locate, settle } from '../register/register.ts';
+import { settleInBackground } from '../register/background-settle.ts';
+import { commitOn, hasBucket, locate } from '../register/register.ts';
 import { isCast, isVoteFor, recordIn } from '../register/votes.ts';
 import { bucketOf, type RecordKey } from '../volume/keys.ts';
 import { isTombstone, newestOf, sizeOf, type KeyedRecord, type KeyRecord } from '../volume/record.ts';
@@ -136,7 +137,7 @@ export class Move {
       if (record && !salvage && hasMajority(current, (member) => isCast(voteOf(member)))) {
         const agreed = hasMajority(current, (member) => isVoteFor(voteOf(member), record));
         const located = locate(map, key);
-        if (!agreed && competesWithBallots(located, record)) record = await settle(context, located, record);
+        if (!agreed && competesWithBallots(located, record)) record = await settleInBackground(context, located, record);
       }
       const newest = record ?? newestOf([...cast.values()].map(recordIn));
       if (newest) (record ? copies : purged).push([key, newest]);

@@ -3,6 +3,7 @@ import { MirrorRun } from './mirror/mirror-run.ts';
 import { MUTATION_SCRIPTS } from './mutations/schedules.ts';
 import { drawScenario } from './scenario.ts';
 import { BUCKET_SETTINGS_SCRIPTS } from './scripts/bucket-settings.ts';
+import { CONTENTION_SCRIPTS } from './scripts/contention.ts';
 import { Director } from './scripts/director.ts';
 import { KEPT_SLOT_SCRIPTS } from './scripts/kept-slots.ts';
 import { REGRESSION_SCRIPTS } from './scripts/regressions.ts';
@@ -38,6 +39,7 @@ export const VERSIONS_PREFIX = 'versions-';
 export const SCRIPTS = {
   ...RULE_SCRIPTS,
   ...CONDITION_SCRIPTS,
+  ...CONTENTION_SCRIPTS,
   ...KEPT_SLOT_SCRIPTS,
   ...SERVICE_SCRIPTS,
   ...REGRESSION_SCRIPTS,

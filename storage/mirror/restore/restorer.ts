@@ -5,7 +5,8 @@ import { damagedAt, type Damaged } from '../../repair/fragment-repair.ts';
 import { StoreError } from '../../errors.ts';
 import type { RepairMeter } from '../../rpc/meter.ts';
 import type { Context } from '../../rpc/context.ts';
-import { locate, readRecord, type Found } from '../../register/register.ts';
+import { readInBackground } from '../../register/background-settle.ts';
+import type { Found } from '../../register/register.ts';
 import { kindOf, nameOf, OBJECTS } from '../../volume/keys.ts';
 import { blobsOf, compareVersions, ownerOf, type WriteId } from '../../volume/record.ts';
 import { DAMAGE, USAGE } from '../../volume/schema.ts';
@@ -60,7 +61,7 @@ export class Restorer {
     const owner = ownerOf(record);
     if (!connection.isUp || kindOf(key) !== OBJECTS || this.rounds < (this.retryAt.get(owner) ?? 0)) return;
     try {
-      const found = await readRecord(context, key, locate);
+      const found = await readInBackground(context, key);
       if (found.placements.next || compareVersions(found.record?.version, record.version) !== 0) return;
       if (await this.peerRestoresIt(found)) return;
       const object = await findCopy(connection, found, record);

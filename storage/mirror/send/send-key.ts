@@ -6,7 +6,8 @@ import type { ByteRange } from '../../objects/object-store.ts';
 import { underNewestMap, type Context } from '../../rpc/context.ts';
 import { describe, openData } from '../../objects/object-reader.ts';
 import { versionedBucket } from '../../register/paxos.ts';
-import { locate, settle, type Found } from '../../register/register.ts';
+import { settleInBackground } from '../../register/background-settle.ts';
+import { locate, type Found } from '../../register/register.ts';
 import { asStored } from '../envelope.ts';
 import type { RecordKey } from '../../volume/keys.ts';
 import { compareRecords, compareVersions, isListed, ownerOf, type KeyRecord } from '../../volume/record.ts';
@@ -31,7 +32,7 @@ function readWithOwn(context: Context, key: RecordKey): Promise<Found> {
     const located = locate(map, key);
     const generation = { group: located.group, generation: sinceOf(located.placements.current, context.self) };
     const own = unlessCorrupt(context.volume.records.get(generation, key));
-    return { ...located, record: await settle(context, located, own) };
+    return { ...located, record: await settleInBackground(context, located, own) };
   });
 }
 

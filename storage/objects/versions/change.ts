@@ -14,7 +14,7 @@ import { holdsVersion, homeOf } from './find.ts';
 import { currentId, NULL_VERSION } from './ids.ts';
 import { requireMayRetain, requireObjectLock, requireUnlocked } from './lock.ts';
 import { promotePrevious, revised, tidy, tombstone, vacate } from './succession.ts';
-import { inTurn } from './turns.ts';
+import { inTurn } from '../../register/turns.ts';
 import { isVersioned } from './write.ts';
 
 /** How often a version is followed from one record to the other. */

@@ -9,7 +9,7 @@ import { describeVersion, onRecord } from '../object-reader.ts';
 import type { Condition, Deleted } from '../object-store.ts';
 import { lockOfNewVersion, requireObjectLock } from './lock.ts';
 import { makeWay, tidy } from './succession.ts';
-import { inTurn } from './turns.ts';
+import { inTurn } from '../../register/turns.ts';
 
 /** If this member's map is behind, the fence stops the write (rule V1). */
 export function isVersioned({ volume }: Context, key: RecordKey): boolean {

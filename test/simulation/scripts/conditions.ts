@@ -15,12 +15,12 @@ export async function found(director: Director, placement: PlacementSpec = HERE)
 }
 
 /** Without `expected`, the key must be absent. */
-function swap(director: Director, via: number, expected?: number): Promise<Outcome> {
+export function swap(director: Director, via: number, expected?: number): Promise<Outcome> {
   return director.send((request) => putIf(request, LASTING_BUCKET, KEY, 40, expected), via);
 }
 
 /** A conditional write that has been promised its ballot, and whose commits to these members wait for the result to be called. */
-async function prepared(director: Director, via: number, members: number[], expected?: number) {
+export async function prepared(director: Director, via: number, members: number[], expected?: number) {
   const release = director.holdUp('commit', members, via);
   const writing = swap(director, via, expected);
   await director.wait(150);

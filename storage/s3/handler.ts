@@ -17,6 +17,7 @@ import { refuseMirrorLoop } from './mirror-loop.ts';
 import { readRequest, type S3Request } from './http/request.ts';
 import { CHECKED_BY_OPERATION, routeOf, type Route } from './routes.ts';
 import { settingsIn } from './settings.ts';
+import { StartQueue } from './start-queue.ts';
 import { refuseUnsupportedHeaders } from './unsupported.ts';
 import { checkVersionId } from './versioning/versions.ts';
 import { branch, leaf } from './http/xml.ts';
@@ -47,6 +48,7 @@ export interface HandlerOptions {
 const TOO_MANY_REQUESTS = slowDown('requests');
 
 export class Handler {
+  readonly starts = new StartQueue(() => this.requests.startsPerTurn);
   private handling = 0;
   private readonly requests: LoadShedder;
   private readonly largeTransfers: LoadShedder;
@@ -65,7 +67,7 @@ export class Handler {
     const { clock, domains } = this.options;
     const startedAt = clock.elapsed();
     let operation = 'Unknown';
-    let status: number;
+    let status = 500;
     let isProbe = false;
     this.handling++;
     try {
@@ -87,14 +89,16 @@ export class Handler {
       await exchange.finish();
     } finally {
       this.handling--;
-      this.requests.release(exchange);
-      this.largeTransfers.release(exchange);
+      this.requests.release(exchange, status < 400);
+      this.largeTransfers.release(exchange, status < 400);
     }
     if (!isProbe) this.options.onRequest?.({ operation, status, seconds: (clock.elapsed() - startedAt) / 1000 });
   }
 
   private async run(route: Route, request: S3Request, exchange: Exchange): Promise<Reply> {
     const { ring, encryption, clock } = this.options;
+    const turn = this.starts.wait();
+    if (turn) await turn;
     const store = this.options.store.forRequest();
     refuseMirrorLoop(request.headers, this.options.clusterTag);
     if ('origin' in request.headers)

@@ -69,6 +69,7 @@ export async function createS3Server(options: S3ServerOptions): Promise<S3Server
       message.socket.destroy();
     });
   };
+  server.on('connection', () => handler.starts.noteConnection());
   server.on('request', serve(false));
   server.on('checkContinue', serve(true));
 

@@ -54,7 +54,7 @@ export class Rig {
   /** Calls that this picks are lost. */
   drop: (call: Sent) => boolean = () => false;
   /** A call waits for what this gives. */
-  delay: (call: Call) => unknown = () => {};
+  delay: (call: Sent) => unknown = () => {};
   /** The fields of each warning and error that a member logged. */
   readonly logs: object[] = [];
   repairBandwidth = 2 ** 30;
@@ -113,10 +113,11 @@ export class Rig {
     const call = async (id: string, { head, blocks }: Packet) => {
       const made = { from: index, to: this.ids.indexOf(id), name: (head as Call).name, blockBytes: 0 };
       const handler = this.handlers.get(id);
-      if (!handler || this.drop({ ...made, request: (head as Sent).request })) throw new Error('It cannot be reached.');
+      const sent = { ...made, request: (head as Sent).request };
+      if (!handler || this.drop(sent)) throw new Error('It cannot be reached.');
       this.calls.push(made);
       await new Promise(setImmediate);
-      await this.delay(made);
+      await this.delay(sent);
       const answer = await handler(unpack(pack({ head, blocks })));
       for (const block of [...(blocks ?? []), ...(answer.blocks ?? [])]) made.blockBytes += block.length;
       return unpack(pack(answer)) as Packet;

@@ -16,7 +16,8 @@ import { fragmentFiles } from '../process/support.ts';
 import { addKey } from './cluster.ts';
 import { begin, replyTo, send, signedHeaders } from './raw.ts';
 import { writeRecord } from '../../../storage/register/write.ts';
-import { settingsKey } from '../../../storage/volume/keys.ts';
+import { locate } from '../../../storage/register/register.ts';
+import { objectKey, settingsKey } from '../../../storage/volume/keys.ts';
 
 const MIB = 1024 * 1024;
 /** More than the kernel buffers for a loopback connection. */
@@ -95,11 +96,38 @@ describe('load', () => {
     const replies = slowClients.map((upload) => replyTo(upload.end('x')));
     // Without a signature it needs no other member, so it is answered either way.
     const unsigned = async () => (await fetch(`http://127.0.0.1:${s3.endpoint.port}/`)).status;
-    // Each that is answered counts as work done, so they are few.
-    await expect.poll(unsigned, { interval: 1000, timeout: 20_000 }).toBe(503);
+    // Each that is answered counts as work done, so they are few. One in each sample is let in, to try the cluster.
+    const two = async () => [await unsigned(), await unsigned()];
+    await expect.poll(two, { interval: 1000, timeout: 20_000 }).toContain(503);
     release();
     for (const reply of replies) expect((await reply).outcome).toBe('200');
     await eventually(() => s3.outcome('GET', '/photos')).toBe('200');
+  });
+
+  test('requests that wait for a dead group bring no SlowDown on another', async () => {
+    const s3 = await serve({ requestsWhenBusy: 4 }, { members: 3, layout: 'replica-3' });
+    const keys = Array.from({ length: 200 }, (_, index) => `key-${index}`);
+    const keysOf = (wanted) => keys.filter((key) => locate(s3.rig.map, objectKey(1, key)).group === wanted);
+    const [[healthy], dead] = [keysOf(0), keysOf(1).slice(0, 40)];
+    expect(await s3.outcome('PUT', `/photos/${healthy}`, {}, 'x')).toBe('200');
+    let release;
+    const held = new Promise((resolve) => (release = resolve));
+    onTestFinished(() => release());
+    s3.rig.delay = ({ request }) => request.group === 1 && held;
+    const stuck = dead.map((key) => s3.outcome('GET', `/photos/${key}`));
+    for (let reads = 0; reads < 10; reads++, await sleep(100))
+      expect(await s3.outcome('GET', `/photos/${healthy}`)).toBe('200');
+    release();
+    expect(new Set(await Promise.all(stuck))).toEqual(new Set(['404 NoSuchKey']));
+  });
+
+  test('a flood of new connections meets the limit, and does not wait where it cannot be seen', async () => {
+    const s3 = await serve({ requests: 8 });
+    const request = head('GET', '/photos', { host: 'localhost', connection: 'close' });
+    await Promise.all(Array.from({ length: 100 }, () => text(s3.open(request))));
+    await eventually(() => s3.reports.length).toBe(100);
+    expect(s3.reports.filter((report) => report === 'ListObjects 503').length).toBeGreaterThan(50);
+    expect(await s3.outcome('GET', '/photos')).toBe('200');
   });
 
   test('a page on another origin can read a 503, whether of load or of too few members', async () => {

@@ -27,7 +27,7 @@ function member() {
       }
       credit += (capacity * TICK_MS) / 1000;
       for (const request of queue.splice(0, Math.floor(credit))) {
-        shedder.release(request);
+        shedder.release(request, true);
         seen.waits.push(now - request.at);
       }
       credit %= 1;
@@ -36,7 +36,7 @@ function member() {
   };
   const admit = (count: number, awaitsClient = false) =>
     Array.from({ length: count }, () => ({ awaitsClient, bytesMoved: 0 })).filter((each) => shedder.admit(each));
-  return { run, pass, admit, hasTimer: () => timer !== undefined };
+  return { shedder, run, pass, admit, hasTimer: () => timer !== undefined };
 }
 
 test.each([100, 400])('offered five times its %i a second, it serves as many, each within two seconds', (capacity) => {
@@ -54,6 +54,41 @@ test('a member that finishes nothing still admits the least', () => {
   run(5000, 500, 0);
   run(TICK_MS, 0, 1e6);
   expect(admit(MOST)).toHaveLength(LEAST);
+});
+
+test('requests that are stuck on a dead group bring no refusal on the others', () => {
+  const { run, admit } = member();
+  for (let burst = 0; burst < 4; burst++) {
+    expect(admit(200)).toHaveLength(200);
+    expect(run(2000, 100, 200).refused).toBe(0);
+  }
+  expect(admit(MOST)).toHaveLength(MOST - 800);
+});
+
+test('a member that had only stuck requests serves others again from its next sample', () => {
+  const { run, admit } = member();
+  admit(500);
+  run(5000, 0, 0);
+  expect(run(250, 100, 200).waits).not.toEqual([]);
+  expect(run(5000, 100, 200).refused).toBe(0);
+});
+
+test('beside stuck requests, an overload is shed as ever', () => {
+  const { run, admit } = member();
+  admit(300);
+  run(1000, 100, 200);
+  run(10_000, 500, 100);
+  const { waits } = run(10_000, 500, 100);
+  expect(waits).toHaveLength(1000);
+  expect(Math.max(...waits)).toBeLessThan(2000);
+});
+
+test('only while it sheds does a turn start few requests', () => {
+  const { shedder, run } = member();
+  run(10_000, 2000, 400);
+  expect(shedder.startsPerTurn).toBe(8);
+  run(10_000, 100, 400);
+  expect(shedder.startsPerTurn).toBe(Infinity);
 });
 
 test('one pause sheds nothing, however long', () => {

@@ -1,4 +1,4 @@
-import { open, rename } from 'node:fs/promises';
+import { open, rename, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 
 export function codeOf(error: unknown): unknown {
@@ -28,11 +28,11 @@ export async function syncPath(path: string): Promise<void> {
 }
 
 /** After a crash the file has its old contents or all of the new ones. Call it for one file at a time. */
-export async function replaceFile(path: string, contents: string | Uint8Array, mode?: number): Promise<void> {
+export async function replaceFile(path: string, contents: string | Uint8Array | Iterable<Uint8Array>, mode?: number): Promise<void> {
   const draft = `${path}.new`;
   const handle = await open(draft, 'w', mode);
   try {
-    await handle.writeFile(contents);
+    await writeFile(handle, contents);
     await handle.sync();
   } finally {
     await handle.close();

@@ -17,6 +17,8 @@ import { WriteAheadLog } from './write-ahead-log.ts';
 
 /** A delete needs new index pages before it frees any. This file is given up for them when the file system fills. */
 const RESERVE_BYTES = 1024 * 1024;
+/** LMDB's pages can be as little as a third full, so the rows in the log may take this many times their size there. */
+const RESERVE_PER_LOG_BYTE = 3;
 const RESERVE_CHECK_MS = 10_000;
 const MAX_LOG_BYTES = 8 * 1024 * 1024;
 const MAX_LOG_SHARE = 1 / 128;
@@ -45,6 +47,11 @@ interface Measurement {
   indexBytes: number;
   systemBytes: number;
   systemFreeBytes: number;
+}
+
+/** Random bytes take their room on a file system that compresses, too. */
+function* noise(bytes: number): Iterable<Buffer> {
+  for (let left = bytes; left > 0; left -= RESERVE_BYTES) yield randomBytes(Math.min(left, RESERVE_BYTES));
 }
 
 async function makeFolderDurably(dir: string): Promise<void> {
@@ -207,11 +214,10 @@ export class FolderDisk implements Disk {
   private async keepReserve(): Promise<void> {
     const path = join(this.options.dir, VOLUME_FILES.reserve);
     // Before any delete, LMDB must take in what the log holds.
-    const bytes = RESERVE_BYTES + this.index.logBytes;
+    const bytes = RESERVE_BYTES + RESERVE_PER_LOG_BYTE * this.index.logBytes;
     if ((await stat(path).catch(unless('ENOENT')))?.size === bytes) return;
     const { bsize, bavail } = await statfs(this.options.dir);
     if (bavail * bsize < 2 * bytes) return;
-    // Random bytes take their room on a file system that compresses, too.
-    await replaceFile(path, randomBytes(bytes)).finally(() => rm(`${path}.new`, { force: true }));
+    await replaceFile(path, noise(bytes)).finally(() => rm(`${path}.new`, { force: true }));
   }
 }

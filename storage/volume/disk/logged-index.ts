@@ -142,8 +142,15 @@ export class LoggedIndex implements Index {
   private async applyPending(log: WriteAheadLog): Promise<void> {
     const rows = this.pending.inOrder();
     const changes = [...rows, [TURN_KEY, Buffer.from(String(log.spareTurn))] as const];
-    for (let at = 0; at < changes.length; at += ROWS_PER_STEP) {
-      await this.lmdb.commit(new Map(changes.slice(at, at + ROWS_PER_STEP)));
+    for (let at = 0, step = ROWS_PER_STEP; at < changes.length;) {
+      try {
+        await this.lmdb.commit(new Map(changes.slice(at, at + step)));
+        at += step;
+      } catch (error) {
+        if (codeOf(error) !== 'ENOSPC' || step === 1) throw error;
+        // A step copies the pages on the way to each of its rows, which can take far more room than the rows.
+        step = Math.ceil(step / 4);
+      }
     }
     this.pending.forget(rows);
     await this.onLog(() => log.clearSpare());

@@ -1,19 +1,11 @@
 // A file of two halves that take turns. Each is a header page and then entries, which start on pages of their own, so
 // that a torn write cannot harm an entry that was acknowledged. docs/reference/formats.md describes it.
-import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { promisify } from 'node:util';
-import { crc32 } from 'node:zlib';
 import { codeOf, noRoom, replaceFile } from '../../../base/files.ts';
 import type { ByteString, IndexChanges } from '../../host.ts';
+import { blankPages, frame, framedBytes, PAGE_BYTES, readFrame, turnOf } from './log-frames.ts';
 
-const PAGE_BYTES = 4096;
-/** Drawn afresh for each turn of a half, so that neither an old entry nor a client's bytes can pass for a new one. */
-const SALT_BYTES = 8;
-const SALT_AT = 4;
-const LENGTH_AT = SALT_AT + SALT_BYTES;
-const BODY_AT = LENGTH_AT + 4;
-const TURN_BYTES = 6;
 /** The lengths of a key and its value. */
 const ROW_HEADER_BYTES = 6;
 const REMOVED = -1;
@@ -27,32 +19,11 @@ interface Half {
   readonly start: number;
   /** Of two halves, that with the higher turn has the later entries. */
   readonly turn: number;
-  readonly salt: Buffer;
   usedBytes: number;
 }
 
-const inPages = (bytes: number): number => Math.ceil(bytes / PAGE_BYTES) * PAGE_BYTES;
-
-function frame(salt: Buffer, bodyBytes: number, fill: (body: Buffer) => void): Buffer {
-  const end = BODY_AT + bodyBytes;
-  const pages = Buffer.allocUnsafe(inPages(end)).fill(0, end);
-  pages.set(salt, SALT_AT);
-  pages.writeUInt32LE(bodyBytes, LENGTH_AT);
-  fill(pages.subarray(BODY_AT, end));
-  pages.writeUInt32LE(crc32(pages.subarray(SALT_AT, end)));
-  return pages;
-}
-
-function bodyOf(pages: Buffer, salt: Buffer): Buffer | undefined {
-  if (!salt.equals(pages.subarray(SALT_AT, LENGTH_AT))) return undefined;
-  const end = BODY_AT + pages.readUInt32LE(LENGTH_AT);
-  return crc32(pages.subarray(SALT_AT, end)) === pages.readUInt32LE() ? pages.subarray(BODY_AT, end) : undefined;
-}
-
 function newHalf(start: number, turn: number): [Half, header: Buffer] {
-  const salt = randomBytes(SALT_BYTES);
-  const header = frame(salt, TURN_BYTES, (body) => body.writeUIntLE(turn, 0, TURN_BYTES));
-  return [{ start, turn, salt, usedBytes: PAGE_BYTES }, header];
+  return [{ start, turn, usedBytes: PAGE_BYTES }, frame(turn, Buffer.alloc(0))];
 }
 
 function bytesOf(changes: IndexChanges): number {
@@ -61,7 +32,8 @@ function bytesOf(changes: IndexChanges): number {
   return bytes;
 }
 
-function encode(changes: IndexChanges, body: Buffer): void {
+function encode(changes: IndexChanges): Buffer {
+  const body = Buffer.allocUnsafe(bytesOf(changes));
   let at = 0;
   for (const [key, value] of changes) {
     at = body.writeInt32LE(value?.length ?? REMOVED, body.writeUInt16LE(key.length, at));
@@ -69,6 +41,7 @@ function encode(changes: IndexChanges, body: Buffer): void {
     if (value) body.set(value, at);
     at += value?.length ?? 0;
   }
+  return body;
 }
 
 function decode(body: Buffer): IndexChanges {
@@ -82,20 +55,20 @@ function decode(body: Buffer): IndexChanges {
   return changes;
 }
 
-/** Only the last entry can have been torn by a crash. A bad one before a good one was acknowledged, and has rotted. */
+/** Only the last entry can have been torn by a crash. One that has rotted may have been acknowledged, wherever it is. */
 function readHalf(file: Buffer, start: number): { half: Half; entries: IndexChanges[] } {
   const bytes = file.subarray(start, start + file.length / 2);
-  const salt = Buffer.from(bytes.subarray(SALT_AT, LENGTH_AT));
-  const header = bodyOf(bytes, salt);
-  if (header?.length !== TURN_BYTES) throw new Error('A header of its log is corrupt.');
-  const half = { start, turn: header.readUIntLE(0, TURN_BYTES), salt, usedBytes: PAGE_BYTES };
+  const turn = turnOf(bytes);
+  if (turn === undefined) throw new Error('A header of its log is corrupt.');
+  const half = { start, turn, usedBytes: PAGE_BYTES };
   const entries: IndexChanges[] = [];
   for (let at = PAGE_BYTES; at < bytes.length; at = Math.max(at + PAGE_BYTES, half.usedBytes)) {
-    const body = bodyOf(bytes.subarray(at), salt);
-    if (!body) continue;
-    if (at !== half.usedBytes) throw new Error('An entry of its log is corrupt.');
+    const body = readFrame(bytes.subarray(at), turn);
+    const isNext = at === half.usedBytes;
+    if (body === 'unwritten' || (body === 'rotten' && !isNext)) continue;
+    if (body === 'rotten' || !isNext) throw new Error('An entry of its log is corrupt.');
     entries.push(decode(body));
-    half.usedBytes += inPages(BODY_AT + body.length);
+    half.usedBytes += framedBytes(body.length);
   }
   return { half, entries };
 }
@@ -110,8 +83,8 @@ export class WriteAheadLog {
 
   /** Every page is written now, so that later syncs have no metadata to wait for, and need no room. */
   static async create(path: string, wantedBytes: number): Promise<void> {
-    const halfBytes = Math.max(2 * PAGE_BYTES, inPages(wantedBytes / 2));
-    const file = Buffer.alloc(2 * halfBytes);
+    const halfBytes = PAGE_BYTES * Math.max(2, Math.ceil(wantedBytes / 2 / PAGE_BYTES));
+    const file = blankPages(2 * halfBytes);
     for (const turn of [0, 1]) file.set(newHalf(turn * halfBytes, turn)[1], turn * halfBytes);
     await replaceFile(path, file);
   }
@@ -144,13 +117,13 @@ export class WriteAheadLog {
   }
 
   hasRoomFor(changes: IndexChanges): boolean {
-    return this.active.usedBytes + BODY_AT + bytesOf(changes) <= this.bytes / 2;
+    return this.active.usedBytes + framedBytes(bytesOf(changes)) <= this.bytes / 2;
   }
 
   /** Resolves once the entry is synced. One at a time. */
   async append(changes: IndexChanges): Promise<void> {
     const half = this.active;
-    const entry = frame(half.salt, bytesOf(changes), (body) => encode(changes, body));
+    const entry = frame(half.turn, encode(changes));
     await this.writeAt(half.start + half.usedBytes, entry);
     half.usedBytes += entry.length;
   }

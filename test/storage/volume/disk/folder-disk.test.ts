@@ -264,3 +264,21 @@ test('rows whose keys rise fill their pages, and a lower key after a restart is 
   await index.commit(new Map(['a', 'z1000'].map((key) => [key, Buffer.from(key)])));
   expect(['a', 'z1000', 'z1899'].map((key) => index.get(key))).toEqual([Buffer.from('a'), Buffer.from('z1000'), row]);
 });
+
+test('the reserve has room for the checkpoint of a log full of rows that fit pages badly', async () => {
+  const size = 2040;
+  const dir = newFolder();
+  const first = await openDisk(dir, 256 * MIB);
+  await first.upgradeFormat();
+  await first.close();
+  const { index } = await openDisk(dir, 256 * MIB);
+  const sizeOf = (name) => statSync(join(dir, name)).size;
+  const before = sizeOf('index.mdb');
+  const random = seededRandom(1);
+  const row = () => [random.bytes(20).toString('hex'), Buffer.alloc(size + 5)];
+  for (let half = 0; half < 2; half++)
+    await index.commit(new Map(Array.from({ length: (0.47 * index.logBytes) / (51 + size) }, row)));
+  await index.flush();
+  expect(sizeOf('index.mdb') - before).toBeGreaterThan(index.logBytes + MIB);
+  expect(sizeOf('index.mdb') - before).toBeLessThan(sizeOf('reserve'));
+});

@@ -8,7 +8,7 @@ import { LmdbIndex } from '../../../../storage/volume/disk/lmdb-index.ts';
 import { LoggedIndex } from '../../../../storage/volume/disk/logged-index.ts';
 import { WriteAheadLog } from '../../../../storage/volume/disk/write-ahead-log.ts';
 
-const PAGE = 4096;
+const [PAGE, SECTOR] = [4096, 512];
 /** Each half has a header, and room for seven small commits. */
 const LOG_BYTES = 16 * PAGE;
 const END = '\xff'.repeat(9);
@@ -115,12 +115,59 @@ test('entries of an earlier turn are not replayed over later rows', async () => 
   expect(String((await afterCrash(dir)).index.get('key'))).toBe('third');
 });
 
-test('a torn last entry is dropped, and the next takes its place', async () => {
+/** A log whose last entry takes two pages, and the log as it was before that entry. */
+async function withLastEntry() {
   const { dir, put } = await created();
-  for (const key of ['kept', 'torn']) await put(key);
-  const restarted = await afterCrash(dir, flipIn('torn'));
-  await restarted.put('later');
-  expect((await afterCrash(restarted.dir)).keys()).toEqual(['kept', 'later']);
+  await put('kept');
+  const before = readFileSync(join(dir, 'log'));
+  await put('last', Buffer.alloc(PAGE, 1));
+  const start = LOG_BYTES / 2 + 2 * PAGE;
+  const sectors = Array.from({ length: (2 * PAGE) / SECTOR }, (_, index) => start + index * SECTOR);
+  return { dir, before, sectors };
+}
+
+test('a last entry of which any sector was not written is dropped, and the next takes its place', async () => {
+  const { dir, before, sectors } = await withLastEntry();
+  for (const at of sectors) {
+    const restarted = await afterCrash(dir, (log) => before.copy(log, at, at, at + SECTOR));
+    await restarted.put('later');
+    expect((await afterCrash(restarted.dir)).keys()).toEqual(['kept', 'later']);
+  }
+});
+
+test('an entry that is torn over the remains of another is dropped too', async () => {
+  const { dir, before, sectors } = await withLastEntry();
+  const restarted = await afterCrash(dir, (log) => before.copy(log, sectors[0], sectors[0], sectors[1]));
+  const remains = readFileSync(join(restarted.dir, 'log'));
+  await restarted.put('next', Buffer.alloc(PAGE, 2));
+  const again = await afterCrash(restarted.dir, (log) => remains.copy(log, sectors[3], sectors[3], sectors[4]));
+  expect(again.keys()).toEqual(['kept']);
+});
+
+test('a last entry that has rotted anywhere does not pass for a torn one', async () => {
+  const { dir, sectors } = await withLastEntry();
+  const harms = sectors.flatMap((at, index) => [
+    (log) => void (log[at + 2 * index] ^= 1),
+    (log) => log.fill(0, at, at + SECTOR),
+  ]);
+  for (const harm of [...harms, (log) => log.fill(0, sectors[0], sectors[0] + 2 * PAGE)])
+    await expect(afterCrash(dir, harm)).rejects.toThrow('An entry of its log is corrupt');
+});
+
+test('rot where no entry is does no harm', async () => {
+  const { dir, sectors } = await withLastEntry();
+  const end = sectors.at(-1) + SECTOR;
+  const restarted = await afterCrash(dir, (log) => log.fill(0, end, end + SECTOR).fill(0, end + PAGE));
+  expect(restarted.keys()).toEqual(['kept', 'last']);
+});
+
+test('a checkpoint that has no room for a large step goes on in small ones', async () => {
+  const { index, lmdb } = await created();
+  await index.commit(new Map(Array.from({ length: 20 }, (_, row) => [`row ${row}`, Buffer.alloc(1)])));
+  const commit = lmdb.commit.bind(lmdb);
+  vi.spyOn(lmdb, 'commit').mockImplementation((rows) => (rows.size > 5 ? Promise.reject(noRoom()) : commit(rows)));
+  await index.flush();
+  expect([...lmdb.range('a', END)]).toHaveLength(20);
 });
 
 test('a log that has lost acknowledged entries is refused', async () => {

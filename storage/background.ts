@@ -12,6 +12,8 @@ import { Mover } from './repair/mover.ts';
 import { RateLimiter } from './repair/rate-limiter.ts';
 import { RepairCap } from './repair/repair-cap.ts';
 import { Scrubber } from './maintenance/scrubber.ts';
+import { ChangeTrimmer } from './maintenance/change-trimmer.ts';
+import { Unlister } from './maintenance/unlister.ts';
 import { UploadSweeper } from './maintenance/upload-sweeper.ts';
 
 /** For how many rounds a member stays ready after it last reached a majority. */
@@ -46,6 +48,8 @@ export class BackgroundTasks {
     this.scrubber = new Scrubber(context, new RateLimiter(clock, context.tuning.scrubBytesPerSecond, signal));
     const fragmentRepair = new FragmentRepair(context, this.repairCap);
     const collector = new GarbageCollector(context);
+    const unlister = new Unlister(context);
+    const trimmer = new ChangeTrimmer(context);
     const uploadSweeper = new UploadSweeper(context);
     const lifecycle = new LifecycleExpiry(context, objectStore(context, buckets));
     context.mirror = this.mirror = new Mirror(context, this.repairCap, buckets, connectMirror);
@@ -57,6 +61,8 @@ export class BackgroundTasks {
       'catch-up': (map) => this.catchUp.round(map),
       repair: () => fragmentRepair.round(),
       'clean-up': (map) => collector.round(map),
+      unlisting: (map) => map.conditionalWrites && unlister.round(),
+      trimming: (map) => map.conditionalWrites && trimmer.round(map),
       scrub: () => this.scrubber.round(),
       'upload expiry': (map) => uploadSweeper.round(map),
       lifecycle: (map) => lifecycle.round(map),

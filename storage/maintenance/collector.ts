@@ -23,11 +23,13 @@ import {
   KEYS,
   RECORDS,
   SUPERSEDED,
+  UNLISTED,
   USAGE,
 } from '../volume/schema.ts';
 import type { Generation, Superseded } from '../volume/schema.ts';
+import { forgetKey } from '../volume/records.ts';
 import { placementsServed, slotsHeldBy } from '../volume/slots.ts';
-import { CORRUPT, type Transaction } from '../volume/tables.ts';
+import { CORRUPT, type Table, type Transaction } from '../volume/tables.ts';
 import { usageOf } from '../volume/usage.ts';
 import { dropPromisesBefore } from '../volume/promises.ts';
 
@@ -79,7 +81,11 @@ export class GarbageCollector {
     await volume.receiver.cancelIdle(tuning.leaseMs);
     await this.dropOldGenerations(map);
     await dropPromisesBefore(volume.tables, map.epoch, tuning.pageRows);
-    if (this.bucketsSweptAt !== map.bucketsChangedAt) await this.dropDeletedBuckets(map);
+    if (this.bucketsSweptAt !== map.bucketsChangedAt) {
+      // In this order, since a key may be unlisted meanwhile.
+      for (const keys of [KEYS, UNLISTED]) await this.dropDeletedBuckets(map, keys);
+      this.bucketsSweptAt = map.bucketsChangedAt;
+    }
     for (const rows of volume.tables.pages(SUPERSEDED, '', tuning.pageRows)) await this.releaseReplaced(rows);
   }
 
@@ -139,29 +145,28 @@ export class GarbageCollector {
     const { self, volume } = this.context;
     const generations = keptPlacements(volume.maps.require().groups[group]!).map((each) => sinceOf(each, self));
     if (generations.every((generation) => !txn.get(RECORDS, generationPrefix({ group, generation }) + key))) {
-      txn.remove(KEYS, key);
+      forgetKey(txn, key);
     }
   }
 
-  private async dropDeletedBuckets(map: ClusterMap): Promise<void> {
+  private async dropDeletedBuckets(map: ClusterMap, keys: Table<null>): Promise<void> {
     const { self, volume, tuning } = this.context;
     const { tables, records } = volume;
     for (let bucket = PROBE_BUCKET.id + 1; ; bucket++) {
-      const [first] = tables.page(KEYS, bucketPrefix(bucket), undefined, 1);
+      const [first] = tables.page(keys, bucketPrefix(bucket), undefined, 1);
       if (!first || (bucket = bucketOf(first[0])) >= map.nextBucketId) break;
       if (hasBucket(map, bucket)) continue;
-      for (const rows of tables.pages(KEYS, bucketPrefix(bucket), tuning.pageRows)) {
+      for (const rows of tables.pages(keys, bucketPrefix(bucket), tuning.pageRows)) {
         await tables.update((txn) => {
           for (const [key] of rows) {
             const newest = volume.maps.require();
             for (const slot of slotsHeldBy(newest, groupOf(key, map.groups.length), self))
               records.abandon(txn, slot, key);
-            txn.remove(KEYS, key);
+            forgetKey(txn, key);
           }
         });
       }
     }
-    this.bucketsSweptAt = map.bucketsChangedAt;
   }
 
   private async releaseReplaced(rows: [ByteString, Superseded | typeof CORRUPT][]): Promise<void> {

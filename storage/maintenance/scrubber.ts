@@ -14,7 +14,6 @@ import {
   generationOf,
   generationPrefix,
   INLINE,
-  KEYS,
   RECORDS,
 } from '../volume/schema.ts';
 import { slotHeldBy, slotsHeldBy, type Slot } from '../volume/slots.ts';
@@ -127,10 +126,7 @@ export class Scrubber {
     const key = row.slice(GENERATION_PREFIX_BYTES);
     const record = slot && volume.records.get(slot, key);
     if (!record || record === CORRUPT) return;
-    // Without its row in KEYS, this member's listings would miss the record.
-    if (volume.tables.get(KEYS, key) !== null) {
-      await volume.records.ifStillHeld(slot, key, record, (txn) => txn.put(KEYS, key, null));
-    }
+    await volume.records.repairListing(slot, key, record);
     await volume.records.repairLog(slot, key);
     await this.check(slot, key, record, this.limiter.take);
   }

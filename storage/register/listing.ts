@@ -7,7 +7,7 @@ import { underNewestMap, type Context } from '../rpc/context.ts';
 import { gather, majorityOfBoth, membersOf, type Quorum } from '../rpc/gather.ts';
 import type { ListedKey, Request, Scanned, Votes } from '../rpc/messages.ts';
 import { digestOf, isShared, stampOf } from './listing-digest.ts';
-import { locate, locateForClient, readRecord, requireOpenBucket, requireRecords } from './register.ts';
+import { locate, locateForClient, lookUpMany, readRecord, requireOpenBucket, requireRecords } from './register.ts';
 import { tally, type Tally } from './votes.ts';
 
 export interface Walk {
@@ -72,7 +72,7 @@ interface Row extends Tally {
 
 type Page = Scanned<ListedKey>;
 
-/** Asks each member at most once. This member goes first, and the others send only what its page does not say. */
+/** This member goes first, and the others send only what its page does not say. */
 function pagesOf(
   { self, peers }: Context,
   map: ClusterMap,
@@ -88,12 +88,7 @@ function pagesOf(
   };
   // A member whose volume cannot answer still lists from the others.
   const ownOrNone = ownPage.catch((): Page => ({ entries: [] }));
-  const pages = new Map<MemberId, Promise<Page>>([[self, ownPage]]);
-  return (member) => {
-    const page = pages.get(member) ?? ownOrNone.then((own) => ask(member, own));
-    pages.set(member, page);
-    return page;
-  };
+  return (member) => (member === self ? ownPage : ownOrNone.then((own) => ask(member, own)));
 }
 
 function merge(map: ClusterMap, pages: ReadonlyMap<MemberId, Page>): Scanned<Row> {
@@ -138,9 +133,12 @@ function fetchRound(context: Context, walk: Walk, from: ByteString, wanted: numb
     while (!quorum((member) => first.has(member))) first.add(spare.shift()!);
     const reserve = { members: spare, afterMs: tuning.stragglerMs };
     const round = merge(map, await gather(context, { members: first, ask, quorum, reserve }));
-    if (round.entries.every(({ settled }) => settled)) return round;
-    // One member that lags would otherwise cost a read for each key that it lacks.
-    return merge(map, await gather(context, { members, ask, quorum, lingerMs: tuning.stragglerMs }));
+    // A member that lags, or has yet to unlist its tombstones, would otherwise cost a read for each key.
+    const disputed = round.entries.filter(({ settled }) => !settled);
+    const keys = disputed.map(({ key }) => key);
+    const tallies = await lookUpMany(context, map, keys, tuning.stragglerMs);
+    disputed.forEach((row, index) => Object.assign(row, tallies[index]));
+    return round;
   });
 }
 

@@ -54,6 +54,17 @@ export class RecordService implements Handlers<keyof FencedOperations, [ClusterM
     return blocks ? { current: votes.current, next: votes.next, blocks } : votes;
   }
 
+  lookupMany({ keys }: Request<'lookupMany'>, map: ClusterMap): Reply<'lookupMany'> {
+    const votes: Votes[] = [];
+    let rowsLeft = keys.length + this.tuning.pageRows;
+    for (const key of keys) {
+      const cast = this.votesOn(map, groupOf(key, map.groups.length), key);
+      votes.push(cast);
+      if ((rowsLeft -= rowsFor(recordIn(cast.current) ?? recordIn(cast.next))) <= 0) break;
+    }
+    return { votes };
+  }
+
   prepare({ group, key, ballot }: Request<'prepare'>, map: ClusterMap): Promise<Reply<'prepare'>> {
     const { tables, records, identity } = this.volume;
     return tables.update((txn) => {

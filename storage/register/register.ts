@@ -99,6 +99,33 @@ export async function lookUpWithRoom(context: Context, located: Located): Promis
   return (await poll(context, located, { needsRoom: true })).outcome;
 }
 
+/** One call to each member of the keys' groups. A key on which too few answer within `lingerMs` is not `settled`. */
+export async function lookUpMany(
+  context: Context,
+  map: ClusterMap,
+  keys: readonly RecordKey[],
+  lingerMs: number,
+): Promise<Tally[]> {
+  const located = keys.map((key) => locate(map, key));
+  // For each member, its keys and their places in its answer.
+  const asked = new Map<MemberId, Map<RecordKey, number>>();
+  for (const { key, placements } of located) {
+    for (const member of membersOf(placements)) {
+      const places = asked.get(member) ?? new Map<RecordKey, number>();
+      asked.set(member, places.set(key, places.size));
+    }
+  }
+  const replies = await gather(context, {
+    members: asked.keys(),
+    ask: (member) => context.peers.askUnder(map, member, 'lookupMany', { keys: [...asked.get(member)!.keys()] }),
+    quorum: () => true,
+    lingerMs,
+  });
+  return located.map(({ key, placements }) =>
+    tally(placements, (member) => replies.get(member)?.votes[asked.get(member)!.get(key)!]),
+  );
+}
+
 /** Resolves once a majority of the placement has the records or, if they are for `only` some members, all of those. */
 export async function commitOn(
   context: Context,

@@ -19,6 +19,7 @@ import {
 const FENCED: Record<keyof FencedOperations, true> = {
   ping: true,
   lookup: true,
+  lookupMany: true,
   prepare: true,
   commit: true,
   listKeys: true,

@@ -72,6 +72,8 @@ type Operation<Request, Reply = object> = { request: Request; reply: Reply };
 export interface FencedOperations {
   ping: Operation<object, { now: number; cursor?: Cursor }>;
   lookup: Operation<{ group: number; key: RecordKey } & LookupOptions, Votes & { blocks?: readonly Uint8Array[] }>;
+  /** The votes on the first keys: all of them, unless their records are large. Version 0.1.0 refuses it. */
+  lookupMany: Operation<{ keys: readonly RecordKey[] }, { votes: Votes[] }>;
   /** Syncs a promise to accept no lower ballot, and votes. If it has promised a higher one, it names that instead. */
   prepare: Operation<{ group: number; key: RecordKey; ballot: Ballot }, Votes | { promised: Ballot }>;
   /** All of the records, or none. */

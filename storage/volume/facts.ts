@@ -8,6 +8,8 @@ export interface Facts {
   map: Uint8Array;
   /** The last commit number that was given out. */
   commit: number;
+  /** The table of changes has no entries up to this commit number. */
+  trimmed: number;
   /** The latest starts, oldest first, each with the last commit number from before it. */
   starts: { forgotten: boolean; list: [incarnation: string, after: number][] };
   rolledBack: boolean;
@@ -32,7 +34,7 @@ export function writeFact<Name extends keyof Facts>(txn: Transaction, name: Name
 
 /** Writes a fact again if one of its copies has gone bad. */
 export function repairFacts(txn: Transaction): void {
-  for (const name of ['identity', 'map', 'commit', 'starts', 'rolledBack', 'restoredTo', 'scrub'] as const) {
+  for (const name of ['identity', 'map', 'commit', 'trimmed', 'starts', 'rolledBack', 'restoredTo', 'scrub'] as const) {
     if (COPIES.some((copy) => txn.get(FACTS, copy + name) === CORRUPT)) writeFact(txn, name, readFact(txn, name)!);
   }
 }

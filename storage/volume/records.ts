@@ -1,6 +1,6 @@
 import type { BackgroundErrors } from './background-errors.ts';
 import type { BucketCounts } from './bucket-counts.ts';
-import { takeCommitNumber } from './facts.ts';
+import { readFact, takeCommitNumber, writeFact } from './facts.ts';
 import type { Fragments } from './fragments/fragments.ts';
 import { isProbeKey, type RecordKey } from './keys.ts';
 import { keepPromises, promisedBy, raisePromise } from './promises.ts';
@@ -20,11 +20,14 @@ import {
 import {
   CHANGES,
   commitKey,
+  commitOf,
   DAMAGE,
+  DELETED,
   generationPrefix,
   KEYS,
   RECORDS,
   SUPERSEDED,
+  UNLISTED,
   type Damage,
   type Generation,
   type Usage,
@@ -59,10 +62,23 @@ function store(txn: Transaction, slot: Slot, key: RecordKey, record: KeyRecord):
   });
 }
 
-/** The record, if its entry in the log is corrupt or gone. */
+/** The record, if its entry in the log is corrupt, or is gone before its time. */
 function unlogged(reader: Reader, slot: Slot, key: RecordKey): KeyRecord | undefined {
   const held = unlessCorrupt(reader.get(RECORDS, generationPrefix(slot) + key));
-  return held && !unlessCorrupt(reader.get(CHANGES, commitKey(held.commit))) ? held.record : undefined;
+  if (!held || held.commit <= (readFact(reader, 'trimmed') ?? 0)) return undefined;
+  return unlessCorrupt(reader.get(CHANGES, commitKey(held.commit))) ? undefined : held.record;
+}
+
+/** Keeps the key where listings walk, when `record` takes the place of `held`. */
+function list(txn: Transaction, key: RecordKey, record: KeyRecord, held?: KeyRecord): void {
+  if (!held || isTombstone(held)) txn.put(KEYS, key, null);
+  if (held && isTombstone(held)) txn.remove(UNLISTED, key);
+  if (isTombstone(record)) txn.put(DELETED, key, null);
+}
+
+/** For a key of which no record is left. */
+export function forgetKey(txn: Transaction, key: RecordKey): void {
+  for (const table of [KEYS, DELETED, UNLISTED]) txn.remove(table, key);
 }
 
 export function damageOf(reader: Reader, generation: Generation, key: RecordKey): Damage | undefined {
@@ -129,9 +145,8 @@ export class Records {
         this.supersede(txn, slot, key, held.record);
         this.setDamage(txn, slot, key, undefined);
       }
-    } else {
-      txn.put(KEYS, key, null);
     }
+    list(txn, key, record, held?.record);
     keepPromises(txn, slot, key, record, held?.record);
     // A record that had lost its place here to an unsettled rival may come back under a higher ballot.
     if (ballotOf(record)) txn.remove(SUPERSEDED, generationPrefix(slot) + ownerOf(record));
@@ -147,6 +162,43 @@ export class Records {
       const record = unlogged(txn, slot, key);
       if (record) store(txn, slot, key, record);
     });
+  }
+
+  /** Drops the entries of the log up to that commit. */
+  async trimLog(upTo: number, pageRows: number): Promise<void> {
+    for (;;) {
+      const rows = this.tables.page(CHANGES, '', commitKey(upTo + 1), pageRows);
+      const isLast = rows.length < pageRows;
+      await this.tables.update((txn) => {
+        for (const [row] of rows) txn.remove(CHANGES, row);
+        writeFact(txn, 'trimmed', isLast ? upTo : commitOf(rows.at(-1)![0]));
+      });
+      if (isLast) return;
+    }
+  }
+
+  /** Without its rows, this member's listings would miss the record, or pass over a tombstone until it is purged. */
+  async repairListing(slot: Slot, key: RecordKey, record: KeyRecord): Promise<void> {
+    const ofTombstone = this.tables.get(KEYS, key) === undefined ? [UNLISTED] : [KEYS, DELETED];
+    if ((isTombstone(record) ? ofTombstone : [KEYS]).every((table) => this.tables.get(table, key) === null)) return;
+    await this.ifStillHeld(slot, key, record, (txn) => list(txn, key, record));
+  }
+
+  /**
+   * Takes a key out of the listings' way, if `settled` is a tombstone and the slots, which must be all that this member
+   * has for the key, hold nothing later. Gives false if the key must be looked at again.
+   */
+  unlist(txn: Transaction, slots: readonly Slot[], key: RecordKey, settled: KeyRecord | undefined): boolean {
+    const held = slots.flatMap((slot) => this.get(slot, key, txn) ?? []);
+    const tombstones = held.filter((record): record is KeyRecord => record !== CORRUPT && isTombstone(record));
+    if (tombstones.length > 0) {
+      if (!settled || !isTombstone(settled) || tombstones.length < held.length) return false;
+      if (tombstones.some((tombstone) => compareRecords(tombstone, settled) > 0)) return false;
+      txn.remove(KEYS, key);
+      txn.put(UNLISTED, key, null);
+    }
+    txn.remove(DELETED, key);
+    return true;
   }
 
   /** Notes or clears the damage of `record`, which must be the version held. */

@@ -73,7 +73,7 @@ export interface Change extends Generation, Order {
 
 type PackedChange = [group: number, generation: number, RecordKey, Version, revision: Version | null, epoch?: number];
 
-/** Commit number → the record that it stored. A record's older entry goes when it is replaced. */
+/** Commit number → the record that it stored. An entry goes when its record is replaced, or all have pulled it. */
 export const CHANGES: Table<Change> = {
   tag: 'c',
   pack: ({ group, generation, key, version, revision, epoch }) => [
@@ -94,7 +94,13 @@ export const CHANGES: Table<Change> = {
   }),
 };
 
-/** Record key, while any generation here has a record of it: the order that listings walk. */
+/** Record key, while it has a tombstone here and is still in KEYS. */
+export const DELETED = plain<null>('d');
+
+/** Record key, in place of its row in KEYS, once all that is here of it is a settled tombstone. */
+export const UNLISTED = plain<null>('h');
+
+/** Record key, while any generation here has a record of it and it is not UNLISTED: the order that listings walk. */
 export const KEYS = plain<null>('k');
 
 export type Damage = 'missing' | 'lost';

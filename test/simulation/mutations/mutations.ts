@@ -328,6 +328,22 @@ export const MUTATIONS: Mutation[] = [
     replace: 'first',
   },
   {
+    rule: 'Unlist what is settled',
+    omission: 'a tombstone on a minority is unlisted',
+    schedule: 'a listing after a delete that reached one member',
+    file: 'storage/maintenance/unlister.ts',
+    find: 'settled ? newest : undefined',
+    replace: 'newest',
+  },
+  {
+    rule: 'Unlist what is settled',
+    omission: 'a write over a tombstone leaves its key unlisted',
+    schedule: 'a listing of a key that was unlisted and written again',
+    file: 'storage/volume/records.ts',
+    find: 'if (!held || isTombstone(held)) txn.put(KEYS, key, null);',
+    replace: 'if (!held) txn.put(KEYS, key, null);',
+  },
+  {
     rule: 'Sync before acknowledging',
     omission: 'a fragment file is not synced',
     schedule: 'a power cut as each write is acknowledged',

@@ -1,10 +1,33 @@
 // Schedules for the rules that most seeds test too. They let the quick round of mutations do without seeds.
-import { FIRST_GATEWAY, KEY } from '../scripts/director.ts';
+import { found } from '../scripts/conditions.ts';
+import { FIRST_GATEWAY, KEY, UPKEEP_MS, type Director } from '../scripts/director.ts';
 import { HERE, THERE, type Script } from '../scripts/rules.ts';
 import { LASTING_BUCKET } from '../workload/clients.ts';
-import { put } from '../workload/objects.ts';
+import { list, put } from '../workload/objects.ts';
+
+async function listFrom(director: Director, listKeys: number[]): Promise<void> {
+  const listing = () => director.send((request) => list(request, LASTING_BUCKET, { limit: 10 }));
+  director.require((await director.reaching({ listKeys }, listing)) === 'ok', 'the listing to succeed');
+}
 
 export const MUTATION_SCRIPTS: Record<string, Script> = {
+  'a listing after a delete that reached one member': async (director) => {
+    await found(director);
+    await director.reaching({ commit: [1, 2] }, () => director.put());
+    await director.reaching({ commit: [1] }, () => director.delete());
+    await director.wait(1.2 * UPKEEP_MS);
+    await listFrom(director, [1, 3]);
+    await director.head([2, 3]);
+  },
+
+  'a listing of a key that was unlisted and written again': async (director) => {
+    await found(director);
+    await director.delete();
+    await director.wait(1.2 * UPKEEP_MS);
+    await director.put();
+    await listFrom(director, HERE.members);
+  },
+
   'a write through a member that has not heard of the move': async (director) => {
     await director.found(HERE);
     await director.put();

@@ -2,6 +2,7 @@ import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { rewind } from '../../../operator/control/restore.ts';
+import { lastCommit } from '../../../storage/volume/facts.ts';
 import { beyond } from '../../../storage/volume/keys.ts';
 import * as schema from '../../../storage/volume/schema.ts';
 import { CHANGES, FRAGMENTS, INLINE } from '../../../storage/volume/schema.ts';
@@ -84,6 +85,24 @@ test('a write whose entries in the logs have rotted still reaches the member tha
   await rig.start(2);
   rig.member(0).scrubSoon();
   await eventually(() => intactOn(rig, 2)).toBe(1);
+});
+
+test('entries of the log stay until every neighbour has pulled them, and the scrub does not bring them back', async () => {
+  const rig = await Rig.start({ members: 3, layout: 'replica-3', tuning: { upkeepMs: 10, pageRows: 2 } });
+  const entries = () => [...rig.rows(0).range(CHANGES.tag, beyond(CHANGES.tag))].length;
+  await rig.stop(2);
+  for (let key = 0; key < 10; key++) await rig.put(`missed ${key}`, bytes(10));
+  rig.calls.length = 0;
+  await eventually(() => rig.calls.filter(({ from, name }) => from === 0 && name === 'cursorOn').length).toBeGreaterThan(4);
+  expect(entries()).toBe(10);
+  await rig.start(2);
+  await eventually(() => intactOn(rig, 2)).toBe(10);
+  await eventually(entries).toBeLessThan(2);
+  const scrubbedAt = async () => (await rig.member(0).report()).scrub.finishedAt;
+  const [before, commit] = [await scrubbedAt(), lastCommit(rig.member(0).context.volume.tables)];
+  rig.member(0).scrubSoon();
+  await eventually(scrubbedAt).not.toBe(before);
+  expect(lastCommit(rig.member(0).context.volume.tables)).toBe(commit);
 });
 
 test('a bad block is read from the other slots, and mended', async () => {

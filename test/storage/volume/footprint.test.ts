@@ -10,6 +10,7 @@ import { parseLayout } from '../../../cluster/codes/layout.ts';
 import { DEFAULT_BLOCK_SIZE } from '../../../cluster/map.ts';
 import { DEFAULT_TUNING } from '../../../storage/tuning.ts';
 import { FolderDisk } from '../../../storage/volume/disk/folder-disk.ts';
+import { lastCommit } from '../../../storage/volume/facts.ts';
 import { groupOf, objectKey } from '../../../storage/volume/keys.ts';
 import { newWriteId } from '../../../storage/volume/record.ts';
 import { dataSlots } from '../../../storage/volume/slots.ts';
@@ -22,8 +23,8 @@ const GROUPS = 256;
 
 test.each([
   ['rs-4+2', 3],
-  ['rs-15+4', 4],
-])('at %s, the pages that hold objects of 4 KiB take under %i times their size', async (layout, times) => {
+  ['rs-15+4', 3.25],
+])('at %s, the pages that hold objects of 4 KiB take under %f times their size', async (layout, times) => {
   const dir = mkdtempSync(join(tmpdir(), 'eris-footprint-'));
   const disk = await FolderDisk.open({ dir, capacityBytes: 2 ** 30, clock, log, onFailure: expect.unreachable });
   onTestFinished(() => disk.close().then(() => rmSync(dir, { recursive: true })));
@@ -46,6 +47,9 @@ test.each([
     await tables.update((txn) => numbers.splice(0, 500).forEach((number) => store(txn, number)));
     await disk.index.flush();
   }
+  // As within seconds of the peers' pulls.
+  await records.trimLog(lastCommit(tables), 500);
+  await disk.index.flush();
   const bytesEach = (placement.members.length * disk.index.measure().usedBytes) / OBJECTS;
   expect(bytesEach / SIZE).toBeGreaterThan(1);
   expect(bytesEach / SIZE).toBeLessThan(times);

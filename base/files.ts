@@ -28,7 +28,11 @@ export async function syncPath(path: string): Promise<void> {
 }
 
 /** After a crash the file has its old contents or all of the new ones. Call it for one file at a time. */
-export async function replaceFile(path: string, contents: string | Uint8Array | Iterable<Uint8Array>, mode?: number): Promise<void> {
+export async function replaceFile(
+  path: string,
+  contents: string | Uint8Array | Iterable<Uint8Array>,
+  mode?: number,
+): Promise<void> {
   const draft = `${path}.new`;
   const handle = await open(draft, 'w', mode);
   try {

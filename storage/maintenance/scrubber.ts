@@ -8,14 +8,7 @@ import { repairFacts, readFact, writeFact } from '../volume/facts.ts';
 import { isProbeKey, justAfter, nameOf, type RecordKey } from '../volume/keys.ts';
 import { blobsOf, ownerOf, type Blob, type KeyRecord, type WriteId } from '../volume/record.ts';
 import { damageOf } from '../volume/records.ts';
-import {
-  CHANGES,
-  GENERATION_PREFIX_BYTES,
-  generationOf,
-  generationPrefix,
-  INLINE,
-  RECORDS,
-} from '../volume/schema.ts';
+import { CHANGES, GENERATION_PREFIX_BYTES, generationOf, generationPrefix, INLINE, RECORDS } from '../volume/schema.ts';
 import { slotHeldBy, slotsHeldBy, type Slot } from '../volume/slots.ts';
 import { CORRUPT, unlessCorrupt } from '../volume/tables.ts';
 import type { Volume } from '../volume/volume.ts';

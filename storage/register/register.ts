@@ -62,7 +62,22 @@ export function locateForClient(map: ClusterMap, key: RecordKey): Located {
   return located;
 }
 
-/** Hears a majority of both placements (rule 4). Outside a move, the nearest slots that suffice are asked first. */
+/** Adds to `first` what a majority of `next` needs. Members that stay come first: the others may lack the record as yet. */
+function withMajorityOfNext(
+  { peers }: Context,
+  first: readonly MemberId[],
+  all: readonly MemberId[],
+  next: Placement,
+): MemberId[] {
+  const asked = new Set(first);
+  for (const member of all.toSorted((a, b) => Number(peers.isSlow(a)) - Number(peers.isSlow(b)))) {
+    if (hasMajority(next, (each) => asked.has(each))) break;
+    if (next.members.includes(member)) asked.add(member);
+  }
+  return [...asked];
+}
+
+/** Hears a majority of both placements (rule 4). The nearest slots that suffice are asked first. */
 async function poll(
   context: Context,
   { map, key, group, placements }: Located,
@@ -72,10 +87,14 @@ async function poll(
   const { self, host, peers } = context;
   const { members, forMajority, forData } = nearestSlots(context, placements.current);
   const senders = withData ? members.slice(0, forData) : [];
-  const askedFirst = placements.next ? membersOf(placements) : members.slice(0, Math.max(forMajority, senders.length));
+  const { next } = placements;
+  const all = next ? [...new Set([...members, ...next.members])] : members;
+  const nearest = members.slice(0, Math.max(forMajority, senders.length));
+  const askedFirst = next ? withMajorityOfNext(context, nearest, all, next) : nearest;
+  const reserve = all.filter((member) => !askedFirst.includes(member));
   const replies = await gather(context, {
     members: askedFirst,
-    reserve: { members: members.slice(askedFirst.length), afterMs: peers.stats.hedgeDelayMs('lookup') },
+    reserve: { members: reserve, afterMs: peers.stats.hedgeDelayMs('lookup') },
     async ask(member) {
       const askedAt = host.clock.elapsed();
       const request = { group, key, ...(senders.includes(member) && { withData }), ...(needsRoom && { needsRoom }) };

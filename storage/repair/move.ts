@@ -137,7 +137,8 @@ export class Move {
       if (record && !salvage && hasMajority(current, (member) => isCast(voteOf(member)))) {
         const agreed = hasMajority(current, (member) => isVoteFor(voteOf(member), record));
         const located = locate(map, key);
-        if (!agreed && competesWithBallots(located, record)) record = await settleInBackground(context, located, record);
+        if (!agreed && competesWithBallots(located, record))
+          record = await settleInBackground(context, located, record);
       }
       const newest = record ?? newestOf([...cast.values()].map(recordIn));
       if (newest) (record ? copies : purged).push([key, newest]);

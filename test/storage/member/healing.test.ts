@@ -93,7 +93,9 @@ test('entries of the log stay until every neighbour has pulled them, and the scr
   await rig.stop(2);
   for (let key = 0; key < 10; key++) await rig.put(`missed ${key}`, bytes(10));
   rig.calls.length = 0;
-  await eventually(() => rig.calls.filter(({ from, name }) => from === 0 && name === 'cursorOn').length).toBeGreaterThan(4);
+  await eventually(
+    () => rig.calls.filter(({ from, name }) => from === 0 && name === 'cursorOn').length,
+  ).toBeGreaterThan(4);
   expect(entries()).toBe(10);
   await rig.start(2);
   await eventually(() => intactOn(rig, 2)).toBe(10);

@@ -76,3 +76,15 @@ test('while a repair paces itself by look-ups, writes make some', async () => {
   for (let puts = 0; puts < 10; puts++) await rig.put('key', bytes(SMALL), CLIENT);
   expect(stats.takeQueueing().lookups).toBe(21);
 });
+
+test('during a repair, a read asks only slots that stay, and writes nothing', async () => {
+  const { rig, store, made } = await started();
+  await store(bytes(SMALL));
+  await rig.start(5);
+  await rig.publish({ members: [...rig.map.members, { id: rig.ids[5], name: 'm5', zone: 'a' }] });
+  await rig.destroy(3);
+  rig.delay = ({ name }) => name === 'scanGeneration' && NEVER;
+  await rig.beginMove('rs-2+2', [0, 1, 2, 5]);
+  expect(await rig.get('key', CLIENT)).toEqual(bytes(SMALL));
+  expect(made()).toEqual(['lookup', 'lookup', 'lookup']);
+});

@@ -9,6 +9,7 @@ import type { ExperimentStatus } from '../api/experiment-status.ts';
 import { experimentSpecSchema } from '../api/experiment.ts';
 import type { StoreSpec } from '../api/store-spec.ts';
 import { createMemberClient } from '../cluster/admin-client.ts';
+import { accessOf, readCredentials, type Credentials } from '../cluster/credentials.ts';
 import { systemRandom } from '../base/random.ts';
 import { MINUTE_MS } from '../base/units.ts';
 import { abortedStatus, bucketNameOf, cleanUp } from './agent.ts';
@@ -27,7 +28,11 @@ const PUBLISH_EVERY_MS = 3000;
 /** How long a finished agent keeps its report for an operator that is down. */
 const DELIVERY_TIMEOUT_MS = 30 * MINUTE_MS;
 
-async function readS3Access({ s3Dir, caFile }: AgentConfig, store: StoreSpec | undefined): Promise<S3Access> {
+async function readS3Access(
+  { s3Dir, caFile }: AgentConfig,
+  store: StoreSpec | undefined,
+  { s3 }: Credentials,
+): Promise<S3Access> {
   const read = async (name: string): Promise<string> => (await readFile(join(s3Dir, name), 'utf8')).trim();
   return {
     url: store?.endpoint ?? (await read('AWS_ENDPOINT_URL')),
@@ -35,7 +40,7 @@ async function readS3Access({ s3Dir, caFile }: AgentConfig, store: StoreSpec | u
     accessKey: await read('AWS_ACCESS_KEY_ID'),
     secretKey: await read('AWS_SECRET_ACCESS_KEY'),
     // A store's Secret need not have one.
-    ca: caFile && (!store || existsSync(caFile)) ? await readFile(caFile, 'utf8') : undefined,
+    ca: s3?.certificate.ca ?? (caFile && (!store || existsSync(caFile)) ? await readFile(caFile, 'utf8') : undefined),
   };
 }
 
@@ -43,8 +48,11 @@ async function readS3Access({ s3Dir, caFile }: AgentConfig, store: StoreSpec | u
 export async function runAgent(configText: string, signal: AbortSignal, print: (line: string) => void): Promise<void> {
   const config = agentConfigSchema.parse(JSON.parse(configText));
   const spec = experimentSpecSchema.parse(JSON.parse(await readFile(config.specFile, 'utf8')));
-  const secret = await readFile(config.secretFile, 'utf8');
-  const s3 = await readS3Access(config, spec.store);
+  // The operator changes no credentials while an agent runs.
+  const credentials = await readCredentials(config);
+  const s3 = await readS3Access(config, spec.store, credentials);
+  // Until the operator has issued a certificate, the admin port speaks what S3 does.
+  const { secret, ca = s3.url.startsWith('https:') ? s3.ca : undefined } = accessOf(credentials);
   const { app, testbed } = createCallQueue(testbedToken(secret, config.run), clock);
   const server = app.listen(config.port, process.env.POD_IP ?? '127.0.0.1');
   await once(server, 'listening');
@@ -53,7 +61,7 @@ export async function runAgent(configText: string, signal: AbortSignal, print: (
   const printProgress = progressPrinter(config.name, spec, print);
   const agent: ClusterAgent = {
     testbed,
-    connect: (member) => createMemberClient({ ...member, secret, ca: s3.ca }),
+    connect: (member) => createMemberClient({ ...member, secret, ca }),
     s3,
     delays: KUBERNETES_DELAYS,
     clock,

@@ -1,5 +1,6 @@
 // The fields of an ErisCluster that say how Kubernetes runs and exposes it. The planner sees none of them.
 import { z } from 'zod';
+import { TLS_MODES } from '../cluster/credentials.ts';
 import { tenantsField } from './buckets/fields.ts';
 import { objectNameField, textField, withRule } from './fields.ts';
 import { annotationsField, labelsField, resourcesField, tolerationField } from './pod-fields.ts';
@@ -76,6 +77,12 @@ const s3 = z.strictObject({
 
 const tls = z.strictObject({
   secretName: objectNameField().describe('A Secret in the same namespace with tls.crt, tls.key and ca.crt.'),
+  mode: z
+    .enum(TLS_MODES)
+    .optional()
+    .describe(
+      'With allow and prefer, S3 takes plain HTTP too. With allow, the Secrets still name http. Unset, require.',
+    ),
 });
 
 export const hostingFields = {
@@ -83,5 +90,5 @@ export const hostingFields = {
   service: service.optional().describe('The Service that serves S3 on port 9000.'),
   s3: s3.optional().describe('Who may use S3, and under which names.'),
   tenants: tenantsField.optional().describe('Other namespaces that may have ErisBuckets and ErisKeys here.'),
-  tls: tls.optional().describe('TLS for S3 and between members.'),
+  tls: tls.optional().describe('TLS for S3. Links between members are encrypted with or without it.'),
 };

@@ -252,19 +252,11 @@ const specFields = z.strictObject(
   withTargetAdvice,
 );
 
-const fittingSpec = withRule(specFields.meta({ advice: TARGET_ADVICE }), {
+export const clusterSpecSchema = withRule(specFields.meta({ advice: TARGET_ADVICE }), {
   cel: `!has(self.redundancy.layout) || !${celMatches('self.redundancy.layout', LAYOUT_PATTERN)} || ${celSlots('self.redundancy.layout')} <= self.members.max`,
   message: 'this layout has more slots than members.max (unset, 12): raise members.max or pin a narrower layout',
   path: ['redundancy', 'layout'],
   holds: (spec) => spec.redundancy.layout === undefined || slotsOf(spec.redundancy.layout) <= spec.members.max,
-});
-
-// Members with and without TLS cannot talk, so no order of restarts would keep the data available.
-export const clusterSpecSchema = withChangeRule(fittingSpec, {
-  cel: 'has(self.tls) == has(oldSelf.tls)',
-  message:
-    'TLS cannot be turned on or off while the cluster runs: make sure that storage.whenDeleted is Retain, delete the ErisCluster, and apply it again',
-  path: ['tls'],
 });
 
 export const clusterSchema = resourceSchema('ErisCluster', clusterSpecSchema);

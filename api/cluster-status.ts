@@ -8,7 +8,9 @@ const count = z.int().min(0);
 export const conditionSchema = z.object({
   type: z
     .string()
-    .describe('Ready, TargetMet, FullyRedundant, Reconciling, WithinBudget or, on Kubernetes, Provisioned.'),
+    .describe(
+      'Ready, TargetMet, FullyRedundant, Reconciling, WithinBudget or, on Kubernetes, Provisioned and Secured.',
+    ),
   status: z.enum(['True', 'False', 'Unknown']),
   reason: z.string(),
   message: z.string(),

@@ -4,6 +4,7 @@ import { pack, unpack } from 'msgpackr';
 import { Pool } from 'undici';
 import { InputError, messageOf } from '../base/errors.ts';
 import { trustOnly } from '../base/tls.ts';
+import type { Access } from './credentials.ts';
 import type { FaultReply, FaultRequest } from './fault-hooks.ts';
 import {
   BODY_TYPE,
@@ -25,13 +26,10 @@ const MAX_REPLY_BYTES = 256 * 1024 * 1024;
 /** One to learn the challenge, one for a kept connection that the member had closed, and one that counts. */
 const MAX_ATTEMPTS = 3;
 
-export interface MemberClientOptions {
+export interface MemberClientOptions extends Access {
   /** `host:port` of the admin port. */
   address: string;
   clusterId: string;
-  secret: string | Uint8Array;
-  /** With this PEM the client speaks TLS, and accepts any certificate that it signed. */
-  ca?: string | Buffer;
   /** For each call. `sync` adds its `waitMs`. */
   timeoutMs?: number;
 }
@@ -40,6 +38,8 @@ export interface MemberClient extends MemberAdmin {
   setFaults(request: FaultRequest): Promise<FaultReply>;
   /** Calls an authenticated route by its name. The body and the result are anything that MessagePack carries. */
   call<Result>(route: string, body?: unknown, options?: { timeoutMs: number }): Promise<Result>;
+  /** For later calls. Those in flight finish as they began. */
+  use(access: Access): void;
   /** Ends the calls in flight and the kept connections. */
   close(): void;
 }
@@ -47,15 +47,18 @@ export interface MemberClient extends MemberAdmin {
 const CLOSED_BY_PEER = new Set(['ECONNRESET', 'EPIPE', 'UND_ERR_SOCKET']);
 
 export function createMemberClient(options: MemberClientOptions): MemberClient {
-  const { address, ca, timeoutMs: usualTimeoutMs = DEFAULT_TIMEOUT_MS } = options;
-  const key = clusterKey(options.secret, options.clusterId);
-  const pool = new Pool(`${ca ? 'https' : 'http'}://${address}`, {
-    // Members are dialled by pod address, which no certificate names. The signatures say who is there.
-    connect: { ...trustOnly(ca), checkServerIdentity: () => undefined, timeout: usualTimeoutMs },
-    keepAliveMaxTimeout: IDLE_SOCKET_MS,
-    maxResponseSize: MAX_REPLY_BYTES,
-    headersTimeout: 0,
+  const { address, clusterId, timeoutMs: usualTimeoutMs = DEFAULT_TIMEOUT_MS } = options;
+  const open = ({ secret, ca }: Access): { key: Buffer; pool: Pool } => ({
+    key: clusterKey(secret, clusterId),
+    pool: new Pool(`${ca ? 'https' : 'http'}://${address}`, {
+      // Members are dialled by pod address, which no certificate names. The signatures say who is there.
+      connect: { ...trustOnly(ca), checkServerIdentity: () => undefined, timeout: usualTimeoutMs },
+      keepAliveMaxTimeout: IDLE_SOCKET_MS,
+      maxResponseSize: MAX_REPLY_BYTES,
+      headersTimeout: 0,
+    }),
   });
+  let inUse = open(options);
   let challenge = 'none';
 
   const exchange = async (
@@ -68,6 +71,7 @@ export function createMemberClient(options: MemberClientOptions): MemberClient {
     let refusal = 'it closed the connection';
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const used = challenge;
+      const { key, pool } = inUse;
       const signature = requestSignature(key, route, { ...claim, challenge: used });
       const headers = {
         'content-type': BODY_TYPE,
@@ -119,6 +123,11 @@ export function createMemberClient(options: MemberClientOptions): MemberClient {
     lostKeys: () => call('lost-keys', undefined, survey),
     acceptLostKeys: (keys) => call('accept-listed-keys', keys, survey),
     setFaults: (request) => call('faults', request),
-    close: () => void pool.destroy(new Error('the client was closed')),
+    use(access) {
+      const { pool } = inUse;
+      inUse = open(access);
+      void pool.close();
+    },
+    close: () => void inUse.pool.destroy(new Error('the client was closed')),
   };
 }

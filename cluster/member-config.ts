@@ -31,7 +31,7 @@ export const memberConfigSchema = z.strictObject({
   ports: z.strictObject({ s3: port, peer: port, admin: port, metrics: port.optional() }),
   /** `host:port` of peers to announce itself to. A name may resolve to many. */
   seeds: z.array(z.string()).default([]),
-  /** Holds the secret by which members, the operator and agents know each other. */
+  /** Holds the secret by which members, the operator and agents know each other. A `credentials.json` beside it overrides it and `tlsDir`. */
   secretFile: z.string().min(1),
   /** Folders of access keys and encryption keys, laid out as mounted Secrets are. They are read again while it runs. */
   keyDirs: z.array(z.string()),

@@ -12,6 +12,8 @@ export interface SyncRequest {
   /** The least rate of its scrub, where the target needs more than the usual one. */
   scrubBytesPerSecond?: number;
   allowExperiments: boolean;
+  /** The step of the credentials that are stored. */
+  credentialsStep?: number;
   /** The member may hold its answer this long, and gives it sooner once there is something to act on. */
   waitMs: number;
 }
@@ -92,6 +94,8 @@ export interface MemberReport {
   refusedEpoch?: number;
   /** The newest format of map that it reads. Without it, 1. */
   mapFormat?: number;
+  /** The step that it has read, and its links that were made with other credentials. Version 0.1.0 leaves it out. */
+  credentials?: { step: number; outdatedLinks: number };
   /** It has a map and has lately reached enough peers to serve S3. */
   ready: boolean;
   /** `full`: it takes no new data from clients, for want of room or because its files cannot be written. */

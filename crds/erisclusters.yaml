@@ -975,7 +975,7 @@ spec:
                     - rule: self.all(a, !has(a.__namespace__) || self.exists_one(b, has(b.__namespace__) && a.__namespace__ == b.__namespace__))
                       message: name each namespace once
                 tls:
-                  description: TLS for S3 and between members.
+                  description: TLS for S3. Links between members are encrypted with or without it.
                   type: object
                   properties:
                     secretName:
@@ -990,6 +990,13 @@ spec:
                       x-kubernetes-validations:
                         - rule: self.matches('^[a-z0-9](-*[a-z0-9]|[.][a-z0-9])*$')
                           message: write a name of lower-case letters, digits, "-" and ".", with a letter or digit at each end of a part
+                    mode:
+                      description: With allow and prefer, S3 takes plain HTTP too. With allow, the Secrets still name http. Unset, require.
+                      type: string
+                      enum:
+                        - allow
+                        - prefer
+                        - require
                   x-kubernetes-validations:
                     - rule: has(self.secretName)
                       message: write a name of lower-case letters, digits, "-" and ".", with a letter or digit at each end of a part
@@ -1001,9 +1008,6 @@ spec:
                 - rule: "!has(self.redundancy.layout) || !self.redundancy.layout.matches('^(replica-[1-9][0-9]?|(rs|hybrid)-[1-9][0-9]?[+](0|[1-9][0-9]?)|(rlnc|mbr|piggyback)-[1-9][0-9]?[+][1-9][0-9]?|grid-[1-9][0-9]?x[1-9][0-9]?|lrc-[1-9][0-9]?[+][1-9][0-9]?[+][1-9][0-9]?)$') || (self.redundancy.layout.startsWith('replica') ? int(self.redundancy.layout.find('[0-9]+')) : int(self.redundancy.layout.find('[0-9]+')) + int(self.redundancy.layout.find('[0-9]+$')) + (self.redundancy.layout.startsWith('grid') ? int(self.redundancy.layout.find('[0-9]+')) * int(self.redundancy.layout.find('[0-9]+$')) : self.redundancy.layout.startsWith('hybrid') ? 1 : self.redundancy.layout.startsWith('lrc') ? int(self.redundancy.layout.find('[+][0-9]+')) : 0)) <= self.members.max"
                   message: "this layout has more slots than members.max (unset, 12): raise members.max or pin a narrower layout"
                   fieldPath: .redundancy.layout
-                - rule: has(self.tls) == has(oldSelf.tls)
-                  message: "TLS cannot be turned on or off while the cluster runs: make sure that storage.whenDeleted is Retain, delete the ErisCluster, and apply it again"
-                  fieldPath: .tls
             status:
               description: What was observed.
               type: object
@@ -1016,7 +1020,7 @@ spec:
                     type: object
                     properties:
                       type:
-                        description: Ready, TargetMet, FullyRedundant, Reconciling, WithinBudget or, on Kubernetes, Provisioned.
+                        description: Ready, TargetMet, FullyRedundant, Reconciling, WithinBudget or, on Kubernetes, Provisioned and Secured.
                         type: string
                       status:
                         type: string

@@ -21,6 +21,8 @@ export interface S3Endpoint {
   serverName?: string;
   /** The cluster's. */
   secret: string;
+  /** By id, the secrets of the ErisKeys that were issued under an earlier one. */
+  keptKeys?: Record<string, string>;
 }
 
 /** What the AWS SDKs read from the environment. */

@@ -19,6 +19,7 @@ export const TASKS = {
     kubernetes: vitest('kubernetes', 'features', 'first-run', 'maintenance'),
     'kubernetes-long': vitest('kubernetes', 'lifecycle', 'outages', 'chart-options'),
     'kubernetes-stores': vitest('kubernetes', 'stores'),
+    'kubernetes-credentials': vitest('kubernetes', 'credentials'),
     'kubernetes-upgrade': vitest('kubernetes', 'upgrade'),
     'chaos-mesh': vitest('kubernetes', 'chaos-mesh'),
   },

@@ -22,6 +22,8 @@ export interface Tuning {
   leaseMs: number;
   /** The pause between rounds of catch-up, repair and clean-up. */
   upkeepMs: number;
+  /** The pause between readings of the cluster's secret and certificates. */
+  credentialsMs: number;
   /** How long a block must stay unreadable before it counts as lost. An I/O error may pass, and giving up is final. */
   readErrorGraceMs: number;
   concurrentMoves: number;
@@ -50,6 +52,7 @@ export const DEFAULT_TUNING: Tuning = {
   pageRows: 500,
   leaseMs: 120_000,
   upkeepMs: 1000,
+  credentialsMs: 2000,
   readErrorGraceMs: 60_000,
   concurrentMoves: 4,
   concurrentKeysPerMove: 2,

@@ -99,8 +99,8 @@ export class BenchCluster {
     };
     const disk = await FolderDisk.open({ dir, capacityBytes: this.settings.storage.sizeBytes, clock, log, onFailure });
     const addressFile = new AddressFile(join(dir, 'peers'));
-    const key = (): Buffer => this.key;
-    const network = new PeerNetwork({ clusterId: CLUSTER, seeds: [], addressFile, key, clock, random, log });
+    const security = (): { keys: Buffer[] } => ({ keys: [this.key] });
+    const network = new PeerNetwork({ clusterId: CLUSTER, seeds: [], addressFile, security, clock, random, log });
     await once(network.server.listen(0, '127.0.0.1'), 'listening');
     const peerAddress = `127.0.0.1:${(network.server.address() as AddressInfo).port}`;
     await network.start(peerAddress);

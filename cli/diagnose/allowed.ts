@@ -91,6 +91,7 @@ export const allowedMap = fields({
 export const allowedReport = fields({
   ...all(word, 'id name state incarnation networkFileSystem'),
   ...all(figure, 'epoch refusedEpoch mapFormat ready writesFail openTransfers'),
+  credentials: fields(all(figure, 'step outdatedLinks')),
   space: figures('capacityBytes freeBytes full'),
   slots: each(
     figures('group generation objects objectBytes fragmentBytes tombstones orphanBytes missing lost corrupt caughtUp'),

@@ -1,6 +1,5 @@
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import { InputError } from '../../base/errors.ts';
+import { accessOf, readCredentials } from '../../cluster/credentials.ts';
 import { decodeMap } from '../../cluster/map-codec.ts';
 import { MEMBER_CONFIG_VARIABLE, memberConfigSchema } from '../../cluster/member-config.ts';
 import type { AccessOptions } from '../cluster-access.ts';
@@ -12,9 +11,9 @@ export async function thisMemberSources({ port, cluster, namespace }: AccessOpti
     throw new InputError('--this-member takes no --port, --cluster or --namespace');
   const text = process.env[MEMBER_CONFIG_VARIABLE];
   if (!text) throw new InputError("--this-member is for a command that is run in a member's pod");
-  const { name, ports, clusterId, secretFile, tlsDir } = memberConfigSchema.parse(JSON.parse(text));
-  const ca = tlsDir === undefined ? undefined : await readFile(join(tlsDir, 'ca.crt'));
-  const options = { address: `127.0.0.1:${ports.admin}`, clusterId, secret: await readFile(secretFile), ca };
+  const config = memberConfigSchema.parse(JSON.parse(text));
+  const { name, ports, clusterId } = config;
+  const options = { address: `127.0.0.1:${ports.admin}`, clusterId, ...accessOf(await readCredentials(config)) };
   const ask: AskMember = (_, call) => callMember(options, call);
   return {
     async map() {

@@ -63,7 +63,10 @@ export class BucketReconciler {
   /** By bucket id, when the next job on it may start. */
   private readonly freeAt = new Map<number, number>();
   /** These two are by the resource's uid. */
-  private readonly secrets = new Map<string, { id: string; secret: string; isWritten: boolean; dueAt: number }>();
+  private readonly secrets = new Map<
+    string,
+    { id: string; url: string; secret: string; isWritten: boolean; dueAt: number }
+  >();
   private readonly failures = new Map<string, Refusal>();
   private events: ControlEvent[] = [];
   private readonly news: Signal;
@@ -233,9 +236,10 @@ export class BucketReconciler {
   }
 
   private async deliver(platform: PlatformState, resource: Resource<KeySpec>, { id }: IssuedKey): Promise<void> {
-    const key = { id, secret: issuedSecret(clusterKey(platform.entrance!.secret, platform.clusterId), id) };
+    const { url, secret, keptKeys } = platform.entrance!;
+    const key = { id, url, secret: keptKeys?.[id] ?? issuedSecret(clusterKey(secret, platform.clusterId), id) };
     const before = this.secrets.get(resource.uid);
-    const isSame = before?.secret === key.secret;
+    const isSame = before?.secret === key.secret && before.url === url;
     if (isSame && this.clock.elapsed() < before.dueAt) return;
     try {
       await this.driver.deliver(resource, key);

@@ -7,6 +7,7 @@ import type { InjectedFailures, StoreDriver, TestbedDriver, TestbedView } from '
 import { CLAIMS, keyOf, type Pod, PODS, type Ref, SECRETS, secretValue } from '../../kube/kinds.ts';
 import { addressOf } from '../kubernetes/members/admin-clients.ts';
 import type { Operator } from '../kubernetes/context.ts';
+import { credentialsIn } from '../kubernetes/credentials/identity.ts';
 import { podNameOf } from '../kubernetes/names.ts';
 import { chaosInjector } from './chaos-mesh.ts';
 import { AGENT_ANNOTATIONS, sharedSecretOf } from './objects.ts';
@@ -152,7 +153,8 @@ export class AgentSession {
     if (!this.#token) {
       const { name, key } = sharedSecretOf(pod, cluster.name);
       const secret = await operator.client.get(SECRETS, { ...cluster, name });
-      this.#token = testbedToken(secretValue(secret, key)!, pod.metadata.ownerReferences![0]!.uid);
+      const inUse = credentialsIn(secret)?.current.secret ?? secretValue(secret, key)!;
+      this.#token = testbedToken(inUse, pod.metadata.ownerReferences![0]!.uid);
     }
     const response = await fetch(`http://${addressOf(pod.status!.podIP!, AGENT_PORT)}/${route}`, {
       method: 'POST',

@@ -52,6 +52,10 @@ export interface ClusterContext extends Operator {
   generation: number;
   spec: ClusterSpec;
   settings: ClusterSettings;
+  /** These two follow the credentials that are stored, which may be some steps behind the spec. */
+  clientsUseTls?: boolean;
+  /** The TLS Secret that members of version 0.1.0 mount, until all of them are upgraded. */
+  mountedTlsSecret?: string;
 }
 
 /** Something that only a person can fix. It shows in the Provisioned condition under `reason`. */

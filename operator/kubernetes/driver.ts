@@ -1,6 +1,6 @@
 import type { TestbedView } from '../testbed/testbed.ts';
 import { unless } from '../../kube/client.ts';
-import { BUDGETS, CONFIG_MAPS, PODS, type Kind, type KubeObject, type Pod } from '../../kube/kinds.ts';
+import { BUDGETS, CONFIG_MAPS, isReady, PODS, type Kind, type KubeObject, type Pod } from '../../kube/kinds.ts';
 import { NO_ZONE } from '../control/observe/roster.ts';
 import type { Disruption, InstanceAction, Orders } from '../control/types.ts';
 import type { Driver, Publication, PlatformState } from '../driver.ts';
@@ -8,6 +8,8 @@ import { budgetSpec } from './children/disruption-budget.ts';
 import { Applier, ownedMetadata } from './children/apply.ts';
 import { AdminClients, addressOf } from './members/admin-clients.ts';
 import type { ClusterContext } from './context.ts';
+import type { Sighting } from './credentials/evidence.ts';
+import { Identity } from './credentials/identity.ts';
 import { MapStore } from './children/map-store.ts';
 import { nodesOpenTo, zoneOf } from './members/state.ts';
 import { Members } from './members/members.ts';
@@ -20,7 +22,7 @@ import type { Tasks } from './tasks.ts';
 import { StaleReadiness, unreadyPatch } from './members/stale-readiness.ts';
 
 const MEMBER_TASK = 'member ';
-type ClusterTask = 'admission' | 'secrets' | 'network' | 'budget' | 'map' | 'readiness';
+type ClusterTask = 'admission' | 'identity' | 'secrets' | 'network' | 'budget' | 'map' | 'readiness';
 
 /** Control's view of one ErisCluster. It answers from the caches, and hands writes to tasks that retry by themselves. */
 export class KubernetesDriver extends MapStore implements Driver {
@@ -31,12 +33,13 @@ export class KubernetesDriver extends MapStore implements Driver {
   readonly #applier: Applier;
   readonly #members: Members;
   readonly #secrets: Secrets;
-  readonly #adminClients = new AdminClients();
+  readonly #identity: Identity;
+  readonly #adminClients: AdminClients;
   readonly #staleReadiness = new StaleReadiness();
   readonly #podOf = (member: string): Pod | undefined => this.#members.all().get(member)?.pod;
   #disruption: Disruption | undefined;
   #budgetWritten: Promise<unknown> = Promise.resolve();
-  #mountedVersion = '';
+  readonly #mountedVersions = new Map<ClusterTask, string | undefined>();
 
   constructor(context: ClusterContext, clusterId: string, statusWriter: StatusWriter, tasks: Tasks) {
     super(context);
@@ -47,11 +50,17 @@ export class KubernetesDriver extends MapStore implements Driver {
     this.#applier = new Applier(context);
     this.#members = new Members(context, this.#applier, clusterId);
     this.#secrets = new Secrets(context);
+    this.#identity = new Identity(context, clusterId);
+    this.#adminClients = new AdminClients(clusterId);
   }
 
   /** Must succeed before control runs, or it would take members that it cannot call for members that are down. */
   async prepare(): Promise<void> {
-    await this.#secrets.ensureCredentials(this.#clusterId);
+    await this.#identity.ensure();
+    this.#followIdentity();
+    // The last leader may have died between a step and telling the kubelets.
+    const { credentials, version } = this.#identity;
+    this.#mountedVersions.set('identity', credentials!.change ? 'unknown' : version);
   }
 
   observe(): Promise<PlatformState> {
@@ -61,7 +70,7 @@ export class KubernetesDriver extends MapStore implements Driver {
     const instances = [...members].map(([name, member]) => {
       const { podAddress, ...instance } = this.#members.describe(name, member);
       const refusal = member.claim && member.set ? undefined : this.#statusWriter.problemOf(MEMBER_TASK + name);
-      const contact = this.#adminClients.of(name, podAddress, this.#secrets.credentials);
+      const contact = this.#adminClients.of(name, podAddress);
       return { ...instance, pending: refusal?.message ?? instance.pending, contact };
     });
     const nodes = nodesOpenTo(caches.nodes.list(), spec.pods);
@@ -74,7 +83,7 @@ export class KubernetesDriver extends MapStore implements Driver {
       clusterId,
       generation,
       settings,
-      entrance: entranceOf(caches.services.get(this.#context), this.#secrets.credentials),
+      entrance: entranceOf(caches.services.get(this.#context), this.#identity.credentials),
       instances,
       zones,
       freeNodes,
@@ -104,7 +113,7 @@ export class KubernetesDriver extends MapStore implements Driver {
   /** An object that is already right causes no write. */
   reconcileAll(): void {
     this.#members.invalidate();
-    this.#run('admission', 'secrets', 'network', 'budget', 'map');
+    this.#run('admission', 'identity', 'secrets', 'network', 'budget', 'map');
     for (const name of this.#members.names()) this.#reconcileMember(name);
   }
 
@@ -137,6 +146,7 @@ export class KubernetesDriver extends MapStore implements Driver {
   #run(...tasks: ClusterTask[]): void {
     const jobs = {
       admission: () => this.#members.admitTemplate(),
+      identity: () => this.#ensureIdentity(),
       secrets: () => this.#ensureSecrets(),
       network: () => ensureNetwork(this.#context, this.#applier),
       budget: () => this.#writeBudget(),
@@ -184,22 +194,44 @@ export class KubernetesDriver extends MapStore implements Driver {
     }
   }
 
+  async #ensureIdentity(): Promise<void> {
+    const [problem] = await this.#identity.ensure(() => this.#survey());
+    this.#followIdentity();
+    await this.#refreshMounts('identity', this.#identity.version);
+    if (problem) throw problem;
+  }
+
+  #followIdentity(): void {
+    this.#adminClients.use(this.#identity.credentials!);
+    if (this.#statusWriter.setSecured(this.#identity.secured!)) this.#tasks.report();
+  }
+
+  #survey(): Promise<Sighting[]> {
+    return Promise.all(
+      [...this.#members.all()].map(async ([name, { pod }]) => ({
+        name,
+        isReady: pod !== undefined && isReady(pod),
+        report: await this.#adminClients.reportOf(name),
+      })),
+    );
+  }
+
   async #ensureSecrets(): Promise<void> {
     try {
-      await this.#secrets.ensureAll(this.#clusterId);
+      await this.#secrets.ensure();
     } finally {
-      await this.#refreshMounts(this.#secrets.version);
+      await this.#refreshMounts('secrets', this.#secrets.version);
     }
   }
 
   /** A kubelet takes a minute or more to update a mounted Secret, unless the pod itself changes. */
-  async #refreshMounts(version: string): Promise<void> {
-    if (this.#mountedVersion !== '' && this.#mountedVersion !== version) {
+  async #refreshMounts(task: ClusterTask, version: string | undefined): Promise<void> {
+    if ((this.#mountedVersions.get(task) ?? version) !== version) {
       const change = { metadata: { annotations: { [ANNOTATIONS.secretsVersion]: version } } };
       for (const { pod } of this.#members.all().values()) {
         if (pod) await unless([404], this.#context.client.patch(PODS, pod.metadata, change));
       }
     }
-    this.#mountedVersion = version;
+    this.#mountedVersions.set(task, version);
   }
 }

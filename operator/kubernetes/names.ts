@@ -33,6 +33,7 @@ export const ANNOTATIONS = {
   declareGone: `${API_GROUP}/declare-gone`,
   acceptLoss: `${API_GROUP}/accept-loss`,
   groups: `${API_GROUP}/groups`,
+  renewCertificate: `${API_GROUP}/renew-certificate`,
   /** On claims. */
   clusterId: `${API_GROUP}/cluster-id`,
   wantedZone: `${API_GROUP}/wanted-zone`,

@@ -2,12 +2,15 @@
 import { sleep } from '../../base/clock.ts';
 import { messageOf } from '../../base/errors.ts';
 import { logWith } from '../../base/log.ts';
+import { initialCredentials, type Credentials } from '../../cluster/credentials.ts';
 import { keyOf, SECRETS, secretValue, SERVICES, type Service } from '../../kube/kinds.ts';
 import { WatchCache } from '../../kube/watch-cache.ts';
 import type { S3Endpoint } from '../driver.ts';
 import type { StandingProber } from '../metrics/prober.ts';
 import { serviceHost } from './children/network.ts';
 import type { Operator } from './context.ts';
+import { clientsUseTls, credentialsIn } from './credentials/identity.ts';
+import { certificateIn } from './credentials/s3-certificate.ts';
 import { addressOf } from './members/admin-clients.ts';
 import { CLUSTERS, IDENTITY_KEYS, namesOf, PORTS, type ClusterObject } from './names.ts';
 
@@ -17,14 +20,13 @@ const RESYNC_MS = 10_000;
 const UNSAVED_MS = 15_000;
 
 /** By the Service's address, so that a fault of the cluster's DNS is not charged to this store. */
-export function entranceOf(
-  service: Service | undefined,
-  credentials: Pick<S3Endpoint, 'secret' | 'ca'> | undefined,
-): S3Endpoint | undefined {
+export function entranceOf(service: Service | undefined, credentials: Credentials | undefined): S3Endpoint | undefined {
   if (!service?.spec?.clusterIP || !credentials) return undefined;
-  const { secret, ca } = credentials;
+  const { current, s3, keptKeys } = credentials;
+  const ca = clientsUseTls(credentials) ? s3!.certificate.ca : undefined;
   const url = `${ca ? 'https' : 'http'}://${addressOf(service.spec.clusterIP, PORTS.s3)}`;
-  return { url, secret, ca, serverName: serviceHost(service.metadata.name, service.metadata.namespace!) };
+  const serverName = serviceHost(service.metadata.name, service.metadata.namespace!);
+  return { url, secret: current.secret, keptKeys, ca, serverName };
 }
 
 /** The standing probers of this process. They run whether or not it leads. */
@@ -86,17 +88,23 @@ export class Probers {
     const { metadata, spec, status } = cluster;
     const { name, namespace } = metadata;
     try {
-      const [service, identity, tls] = await Promise.all([
+      const [service, identity] = await Promise.all([
         client.get(SERVICES, { name, namespace }),
         client.get(SECRETS, { name: namesOf(name).identity, namespace }),
-        spec.tls && client.get(SECRETS, { name: spec.tls.secretName, namespace }),
       ]);
       const [clusterId, secret] = [IDENTITY_KEYS.clusterId, IDENTITY_KEYS.secret].map((key) =>
         secretValue(identity, key),
       );
-      const ca = secretValue(tls, 'ca.crt');
-      if (!clusterId || !secret || (spec.tls && !ca) || this.#isLeading) return;
-      const entrance = entranceOf(service, { secret, ca });
+      if (!clusterId || !secret) return;
+      let credentials = credentialsIn(identity);
+      if (!credentials) {
+        const tls = spec.tls && (await client.get(SECRETS, { name: spec.tls.secretName, namespace }));
+        const certificate = certificateIn(tls);
+        if (spec.tls && !certificate) return;
+        credentials = initialCredentials(secret, certificate);
+      }
+      if (this.#isLeading) return;
+      const entrance = entranceOf(service, credentials);
       if (entrance) this.of(cluster).aim(entrance, clusterId);
       this.of(cluster).hasServed = status?.budget !== undefined;
     } catch (error) {

@@ -13,6 +13,8 @@ const MAX_MESSAGE_LENGTH = 1024;
 type ClusterRef = Pick<ClusterContext, 'client' | 'host' | 'options' | 'caches' | 'name' | 'namespace' | 'uid'>;
 type Verdict = Pick<Condition, 'type' | 'status' | 'reason' | 'message'>;
 
+export type Secured = Omit<Condition, 'type' | 'lastTransitionTime'>;
+
 const NO_ENDPOINTS: Verdict = {
   type: 'Ready',
   status: 'False',
@@ -27,6 +29,7 @@ export class StatusWriter {
   /** Some pod is ready, so the Service leads somewhere. */
   hasEndpoints = false;
   readonly #cluster: ClusterRef;
+  #secured: Secured | undefined;
   readonly #problems = new Map<string, ProvisioningError>();
   #events: (ControlEvent & { time: string })[] = [];
 
@@ -39,6 +42,15 @@ export class StatusWriter {
     this.#events.push(
       ...events.slice(0, MAX_WAITING_EVENTS - this.#events.length).map((event) => ({ ...event, time })),
     );
+  }
+
+  /** True if that changed. The start and the end of a change are Events. */
+  setSecured(secured: Secured): boolean {
+    const before = this.#secured;
+    this.#secured = secured;
+    const { reason, message } = secured;
+    if (before && before.reason !== reason) this.addEvents([{ type: 'Normal', reason, message }]);
+    return !isDeepStrictEqual(before, secured);
   }
 
   /** Records what stops `task`, or that nothing does. True if that changed. */
@@ -93,13 +105,14 @@ export class StatusWriter {
     }
   }
 
-  /** Adds `Provisioned` to control's conditions, and keeps the stored transition time of each that has not changed. */
+  /** Adds its own to control's conditions, and keeps the stored transition time of each that has not changed. */
   #conditions({ conditions = [], members }: Partial<ClusterStatus>, observedGeneration: number): Condition[] {
     const lastTransitionTime = timestamp(this.#cluster.host.clock.now());
     const own = (verdict: Verdict): Condition => ({ ...verdict, observedGeneration, lastTransitionTime });
     const provisioned = own(this.#provisioned());
     const blocked: Condition = { ...provisioned, type: 'Ready', status: members ? 'Unknown' : 'False' };
-    return [...(this.status?.conditions ?? [blocked]), provisioned].map((given) => {
+    const secured = this.#secured ? [{ type: 'Secured', ...this.#secured, lastTransitionTime }] : [];
+    return [...(this.status?.conditions ?? [blocked]), provisioned, ...secured].map((given) => {
       const isPremature =
         given.type === 'Ready' && ['Serving', 'NotProbed'].includes(given.reason) && !this.hasEndpoints;
       const condition = isPremature ? own(NO_ENDPOINTS) : given;

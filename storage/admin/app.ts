@@ -26,7 +26,10 @@ type AdminRoutes = Record<string, (body: unknown) => Promise<unknown>>;
 
 interface AdminOptions {
   routes: AdminRoutes;
-  key(): Buffer;
+  /** A request may be signed with any. */
+  keys(): readonly Buffer[];
+  /** Only the probes are answered without TLS. */
+  refusesPlain?(): boolean;
   ready(): boolean;
   /** Requests for these paths have their connections dropped. */
   silent?(path: string): boolean;
@@ -40,11 +43,19 @@ interface Admitted {
   answer(status: number, result: unknown): void;
 }
 
-export function memberRoutes(member: MemberAdmin, stopping: () => boolean): AdminRoutes {
-  const outward = (report: MemberReport): MemberReport => (stopping() ? { ...report, ready: false } : report);
+/** What a member's process hears and says, beside the member itself. */
+interface ProcessView {
+  hear(request: SyncRequest): void;
+  complete: (report: MemberReport) => MemberReport;
+}
+
+export function memberRoutes(member: MemberAdmin, view: ProcessView): AdminRoutes {
   return {
-    sync: (request) => member.sync(request as SyncRequest).then(outward),
-    report: () => member.report().then(outward),
+    sync(request) {
+      view.hear(request as SyncRequest);
+      return member.sync(request as SyncRequest).then(view.complete);
+    },
+    report: () => member.report().then(view.complete),
     'stored-map': () => member.storedMap(),
     inventory: (request) => member.inventory(request as Parameters<MemberAdmin['inventory']>[0]),
     'bucket-usage': (groups) => member.bucketUsage(groups as number[]),
@@ -64,17 +75,20 @@ export function createAdminApp(options: AdminOptions): Express {
   /** The signature covers the body's hash, so a stranger's body is never held in memory. */
   const admit = (request: Request<{ route: string }>, response: Response, next: NextFunction): void => {
     response.set(CHALLENGE_HEADER, challenges.current());
-    const key = options.key();
+    if (options.refusesPlain?.() && !request.secure)
+      return refuse(response, 401, 'This port takes calls only over TLS.');
     const [challenge = '', nonce = '', hash = '', given] = request.get(SIGNATURE_HEADER)?.split(' ') ?? [];
-    const signature = requestSignature(key, request.params.route, { challenge, nonce, bodyHash: hash });
-    const refusal = sameSignature(given, signature)
-      ? challenges.spend(challenge, nonce)
-      : 'The request is not signed with the secret and id of this cluster.';
+    const claim = { challenge, nonce, bodyHash: hash };
+    const key = options
+      .keys()
+      .find((each) => sameSignature(given, requestSignature(each, request.params.route, claim)));
+    if (!key) return refuse(response, 401, 'The request is not signed with the secret and id of this cluster.');
+    const refusal = challenges.spend(challenge, nonce);
     if (refusal) return refuse(response, 401, refusal);
     const answer = (status: number, result: unknown): void => {
       const body = packReply(result);
       response.status(status).type(BODY_TYPE);
-      response.set(SIGNATURE_HEADER, replySignature(key, signature, status, body)).end(body);
+      response.set(SIGNATURE_HEADER, replySignature(key, given!, status, body)).end(body);
     };
     Object.assign(response.locals, { hash, answer } satisfies Admitted);
     next();

@@ -1,73 +1,79 @@
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
-import { createSecureContext, type SecureContext } from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
 import type { Clock } from '../../base/clock.ts';
-import { InputError, messageOf } from '../../base/errors.ts';
+import { messageOf } from '../../base/errors.ts';
 import type { Log } from '../../base/log.ts';
-import { trustOnly } from '../../base/tls.ts';
+import { secureContextOf } from '../../base/tls.ts';
 import { clusterKey } from '../../cluster/admin-auth.ts';
-import type { MemberConfig } from '../../cluster/member-config.ts';
+import {
+  acceptedIn,
+  linkCertificateOf,
+  readCredentials,
+  type Certificate,
+  type Credentials,
+} from '../../cluster/credentials.ts';
+import { issuedSecret } from '../../cluster/issued-keys.ts';
+import type { LinkSecurity } from '../rpc/net/link-security.ts';
+import { DEFAULT_TUNING } from '../tuning.ts';
+import type { ProcessConfig } from './config.ts';
 
-const REREAD_MS = 2000;
-
-export interface Tls {
-  pem: { key: string; cert: string; ca: string };
-  context: SecureContext;
+interface InForce {
+  credentials: Credentials;
+  links: LinkSecurity;
+  adminCertificate?: Certificate;
 }
 
-async function readKey({ secretFile, clusterId }: MemberConfig): Promise<Buffer> {
-  const secret = await readFile(secretFile).catch((error: unknown) => {
-    throw new InputError(`The cluster secret cannot be read: ${messageOf(error)}`);
-  });
-  return clusterKey(secret, clusterId);
+/** Throws if any part cannot be used, so that a member never reports a step that it has taken only in part. */
+export function prepare(credentials: Credentials, clusterId: string): InForce {
+  const accepted = acceptedIn(credentials);
+  const adminCertificate = linkCertificateOf(credentials);
+  if (credentials.s3) secureContextOf(credentials.s3.certificate);
+  const links = {
+    keys: [...new Set(accepted.map(({ secret }) => secret))].map((secret) => clusterKey(secret, clusterId)),
+    context: adminCertificate && secureContextOf(adminCertificate),
+    dialsTls: credentials.current.certificate !== undefined,
+    refusesPlain: accepted.every(({ certificate }) => certificate),
+    // A secret that is swapped with no steps reaches members at different times.
+    closesRefused: credentials.step > 0,
+  };
+  return { credentials, links, adminCertificate };
 }
 
-/** Gives `known` itself if nothing has changed. */
-async function readTls({ tlsDir }: MemberConfig, known?: Tls): Promise<Tls | undefined> {
-  if (tlsDir === undefined) return undefined;
-  try {
-    const read = (name: string): Promise<string> => readFile(join(tlsDir, name), 'utf8');
-    const [key, cert, ca] = await Promise.all([read('tls.key'), read('tls.crt'), read('ca.crt')]);
-    const pem = { key, cert, ca };
-    if (isDeepStrictEqual(pem, known?.pem)) return known;
-    if (![key, cert, ca].every((text) => text.includes('-----BEGIN'))) throw new Error('one of them is not PEM');
-    return { pem, context: createSecureContext({ key, cert, ...trustOnly(ca) }) };
-  } catch (error) {
-    throw new InputError(`${tlsDir} must hold a matching tls.key and tls.crt, and a ca.crt: ${messageOf(error)}`);
-  }
-}
+/** The cluster's credentials as this member has them. The kubelet may replace the files at any time. */
+export class MountedCredentials {
+  /** The step that the operator last said it was at. */
+  operatorStep = 0;
 
-/** The cluster secret and the certificate, which the kubelet may replace at any time. */
-export class Credentials {
-  private constructor(
-    private readonly config: MemberConfig,
-    private readonly clock: Clock,
-    private readonly log: Log,
-    public key: Buffer,
-    public tls: Tls | undefined,
-  ) {}
+  private constructor(public inForce: InForce) {}
 
-  static async read(config: MemberConfig, clock: Clock, log: Log): Promise<Credentials> {
-    return new Credentials(config, clock, log, await readKey(config), await readTls(config));
-  }
-
-  /** Keeps reading the files. While they are wrong, the last good ones stay in use. */
-  follow(onRenewal: (tls: Tls) => void): void {
+  /** It keeps reading the files. While they are wrong, the last good ones stay in use. */
+  static async follow(config: ProcessConfig, clock: Clock, log: Log): Promise<MountedCredentials> {
+    const mounted = new MountedCredentials(prepare(await readCredentials(config), config.clusterId));
+    const { credentialsMs = DEFAULT_TUNING.credentialsMs } = config.tuning;
     let complaint: string | undefined;
     const reread = async (): Promise<void> => {
       try {
-        this.key = await readKey(this.config);
-        const tls = await readTls(this.config, this.tls);
-        if (tls && tls !== this.tls) onRenewal((this.tls = tls));
+        const read = await readCredentials(config);
+        if (!isDeepStrictEqual(read, mounted.inForce.credentials)) mounted.inForce = prepare(read, config.clusterId);
         complaint = undefined;
       } catch (error) {
-        if (messageOf(error) !== complaint) this.log.warn({ error: messageOf(error) }, 'Kept the earlier credentials');
+        if (messageOf(error) !== complaint) log.warn({ error: messageOf(error) }, 'Kept the earlier credentials');
         complaint = messageOf(error);
       }
       schedule();
     };
-    const schedule = (): void => void this.clock.after(REREAD_MS, () => void reread());
+    const schedule = (): void => void clock.after(credentialsMs, () => void reread());
     schedule();
+    return mounted;
+  }
+
+  /** The operator went on while this member was down, and clients may now expect what its files still lack. */
+  get isBehind(): boolean {
+    return this.operatorStep > this.inForce.credentials.step + 1;
+  }
+
+  secretsOf(keyId: string): string[] {
+    const { credentials, links } = this.inForce;
+    const kept = credentials.keptKeys?.[keyId];
+    return kept ? [kept] : links.keys.map((key) => issuedSecret(key, keyId));
   }
 }

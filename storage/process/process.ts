@@ -1,13 +1,11 @@
 // A member with its real disk, network and servers.
 import { once } from 'node:events';
 import http from 'node:http';
-import https from 'node:https';
 import type { AddressInfo, Server, Socket } from 'node:net';
 import { join } from 'node:path';
 import { sleep, systemClock as clock } from '../../base/clock.ts';
 import { InputError, messageOf } from '../../base/errors.ts';
 import type { Log } from '../../base/log.ts';
-import { issuedSecret } from '../../cluster/issued-keys.ts';
 import type { MemberConfig } from '../../cluster/member-config.ts';
 import { probeSecret } from '../../cluster/probe.ts';
 import { systemRandom as random } from '../../base/random.ts';
@@ -21,9 +19,11 @@ import { readMirrorCredentials } from '../mirror/remote/credentials.ts';
 import type { Connect } from '../mirror/remote/remote.ts';
 import { tagOf } from '../mirror/stamp.ts';
 import { AddressFile, joinAddress } from '../rpc/net/addresses.ts';
+import type { LinkSecurity } from '../rpc/net/link-security.ts';
 import { PeerNetwork } from '../rpc/net/peer-network.ts';
 import type { ProcessConfig } from './config.ts';
-import { Credentials } from './credentials.ts';
+import { MountedCredentials } from './credentials.ts';
+import { acceptTls } from './optional-tls.ts';
 import type { Attributes } from '../s3/metadata/attributes.ts';
 import { createS3Server } from '../s3/server.ts';
 
@@ -64,8 +64,8 @@ export async function startMemberProcess(
   onFailure: (error: Error) => void,
 ): Promise<MemberProcess> {
   const { name, clusterId, dir, capacityBytes, listenHost, tuning } = config;
-  const credentials = await Credentials.read(config, clock, log);
-  const key = (): Buffer => credentials.key;
+  const mounted = await MountedCredentials.follow(config, clock, log);
+  const security = (): LinkSecurity => mounted.inForce.links;
   const disk = await FolderDisk.open({ dir, capacityBytes, clock, log, onFailure });
   const faults = createFaults({
     clock,
@@ -78,8 +78,7 @@ export async function startMemberProcess(
     clusterId,
     seeds: config.seeds,
     addressFile: new AddressFile(join(dir, VOLUME_FILES.peers)),
-    key,
-    secureContext: credentials.tls && (() => credentials.tls!.context),
+    security,
     offline: () => faults.down,
     clock,
     random,
@@ -102,12 +101,12 @@ export async function startMemberProcess(
   const s3 = await createS3Server({
     store,
     keyDirs: config.keyDirs,
-    probeSecret: () => probeSecret(key()),
-    issuer: { grantsOf: (id) => store.grantsOf(id), secretOf: (id) => issuedSecret(key(), id) },
+    probeSecrets: () => security().keys.map(probeSecret),
+    issuer: { grantsOf: (id) => store.grantsOf(id), secretsOf: (id) => mounted.secretsOf(id) },
     domains: config.domains,
     customerKeys: config.customerKeys,
     clusterTag: tagOf(clusterId),
-    tls: credentials.tls?.pem,
+    refusesPlain: () => mounted.inForce.credentials.s3?.mode === 'require',
     clock: host.clock,
     log,
     onRequest(report) {
@@ -115,23 +114,31 @@ export async function startMemberProcess(
       metrics.count(report);
     },
   });
+  acceptTls(s3.server, () => mounted.inForce.credentials.s3?.certificate);
   faults.guard(s3.server);
 
   let stopping = false;
+  const routes = memberRoutes(member, {
+    hear: ({ credentialsStep = 0 }) => void (mounted.operatorStep = credentialsStep),
+    complete: (report) => ({
+      ...report,
+      ready: report.ready && !stopping,
+      credentials: { step: mounted.inForce.credentials.step, outdatedLinks: network.outdatedLinks },
+    }),
+  });
   const app = createAdminApp({
-    routes: { ...memberRoutes(member, () => stopping), faults: (request) => faults.apply(request) },
-    key,
-    ready: () => member.ready && !stopping,
+    routes: { ...routes, faults: (request) => faults.apply(request) },
+    keys: () => security().keys,
+    refusesPlain: () => security().refusesPlain === true,
+    ready: () => member.ready && !stopping && !mounted.isBehind,
     silent: (path) => path !== '/faults' && path !== '/healthz' && faults.down,
     clock,
     random,
     log,
   });
-  const admin = credentials.tls ? https.createServer(credentials.tls.pem, app) : http.createServer(app);
+  const admin = http.createServer(app);
   admin.keepAliveTimeout = ADMIN_KEEP_ALIVE_MS;
-  credentials.follow((tls) => {
-    for (const server of [s3.server, admin]) (server as https.Server).setSecureContext(tls.pem);
-  });
+  acceptTls(admin, () => mounted.inForce.adminCertificate);
 
   const scraped = http.createServer(metrics.app);
   const { metrics: metricsPort } = config.ports;

@@ -37,6 +37,7 @@ export interface HandlerOptions {
   encryption: Call['encryption'];
   domains: readonly string[];
   clusterTag?: string;
+  refusesPlain?(): boolean;
   limits: LoadLimits;
   clock: Clock;
   log: Log;
@@ -74,6 +75,8 @@ export class Handler {
       try {
         const request = readRequest(exchange.message, domains);
         isProbe = request.bucket === PROBE_BUCKET.name;
+        if (this.options.refusesPlain?.() && !('encrypted' in exchange.message.socket))
+          throw new S3Error('InvalidRequest', 'This endpoint takes only HTTPS.');
         // A browser hides an error that lacks these, even one that comes before the bucket's state can be confirmed.
         if ('origin' in request.headers)
           exchange.extraHeaders = await corsHeadersFor(request, this.options.store.lastBucketState(request.bucket));

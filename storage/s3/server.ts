@@ -1,9 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import http, { type IncomingMessage, type ServerResponse } from 'node:http';
-import https from 'node:https';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { SecureContextOptions } from 'node:tls';
 import { sleep, type Clock } from '../../base/clock.ts';
 import type { Log } from '../../base/log.ts';
 import type { ObjectStore } from '../objects/object-store.ts';
@@ -22,14 +20,14 @@ export interface S3ServerOptions {
   store: ObjectStore<Attributes>;
   keyDirs: readonly string[];
   customerKeys?: 'allowed';
-  /** The secret of the access key that the availability prober uses. */
-  probeSecret?: () => string;
+  /** The secrets of the access key that the availability prober uses. */
+  probeSecrets?: () => string[];
   issuer?: Issuer;
   /** Host names under which `BUCKET.name` addresses a bucket. `localhost` is always one. */
   domains: readonly string[];
   /** Identifies this cluster in requests from its own mirror client, which are refused. */
   clusterTag?: string;
-  tls?: SecureContextOptions;
+  refusesPlain?(): boolean;
   clock: Clock;
   log: Log;
   onRequest?(report: RequestReport): void;
@@ -38,7 +36,7 @@ export interface S3ServerOptions {
 
 export interface S3Server {
   /** Not yet listening. */
-  server: http.Server | https.Server;
+  server: http.Server;
   /** From now on, each reply asks its client to close the connection. */
   drain(): void;
   /** Stops accepting connections, finishes the requests in flight, then closes the connections that are left. */
@@ -51,12 +49,12 @@ const QUIET_MS = 100;
 export async function createS3Server(options: S3ServerOptions): Promise<S3Server> {
   const { clock, log } = options;
   const limits = { ...DEFAULT_LOAD_LIMITS, ...options.limits };
-  const ring = new KeyRing(options.keyDirs, clock, log, options.probeSecret, options.issuer);
+  const ring = new KeyRing(options.keyDirs, clock, log, options.probeSecrets, options.issuer);
   await ring.refresh();
   const domains = ['localhost', ...options.domains.map((domain) => domain.toLowerCase())];
   const encryption = { keys: new ClusterKeys(options.keyDirs, clock), customerKeys: options.customerKeys };
   const handler = new Handler({ ...options, ring, encryption, domains, limits });
-  const server = createHttpServer(options.tls, limits);
+  const server = createHttpServer(limits);
 
   let draining = false;
   let served = 0;
@@ -87,17 +85,14 @@ export async function createS3Server(options: S3ServerOptions): Promise<S3Server
   return { server, drain: () => void (draining = true), close };
 }
 
-function createHttpServer(tls: SecureContextOptions | undefined, limits: LoadLimits): http.Server | https.Server {
-  const settings: http.ServerOptions = {
+function createHttpServer(limits: LoadLimits): http.Server {
+  const server = http.createServer({
     maxHeaderSize: MAX_HEADER_BYTES,
     keepAliveTimeout: limits.idleMs,
     connectionsCheckingInterval: Math.ceil(limits.headersMs / 4),
     // A body is bounded by its pace, not by its duration.
     requestTimeout: 0,
-  };
-  const server = tls
-    ? https.createServer({ ...settings, ...tls, handshakeTimeout: limits.headersMs })
-    : http.createServer(settings);
+  });
   server.headersTimeout = limits.headersMs;
   server.maxConnections = limits.connections;
   server.on('clientError', refuseUnparsed);

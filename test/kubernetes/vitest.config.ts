@@ -43,7 +43,8 @@ export default defineConfig({
       folder('outages', 4, 1),
       folder('chart-options', 5, 1),
       folder('maintenance', 6, 1),
-      folder('upgrade', 7, 1),
+      folder('credentials', 7, 1),
+      folder('upgrade', 8, 1),
     ],
   },
 });

@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -11,6 +11,7 @@ import { parseLayout } from '../../cluster/codes/layout.ts';
 import { decodeMap, encodeMap } from '../../cluster/map-codec.ts';
 import { DEFAULT_BLOCK_SIZE, withSettings, type ClusterMap } from '../../cluster/map.ts';
 import { createMemberClient, type MemberClient } from '../../cluster/admin-client.ts';
+import { accessOf, readCredentials } from '../../cluster/credentials.ts';
 import { MEMBER_CONFIG_VARIABLE, type MemberConfig } from '../../cluster/member-config.ts';
 import type { BucketRequest } from '../../cluster/member.ts';
 import { TUNING_VARIABLE } from '../../storage/process/config.ts';
@@ -50,7 +51,7 @@ export class MemberProcess {
 
   /** Rejects with the member's output if it exits instead. */
   async start() {
-    const { clusterId, tlsDir } = this.config;
+    const { clusterId } = this.config;
     const [command, ...args] = [...this.wrapper, process.execPath, MAIN, 'member'];
     const env = {
       ...process.env,
@@ -63,9 +64,9 @@ export class MemberProcess {
     const [message] = await Promise.race([once(this.child, 'message'), this.exited.then(() => [])]);
     if (!message) throw new Error(`The member exited with ${await this.exited}: ${this.output}`);
     this.ports = message.listening;
-    const ca = tlsDir && readFileSync(join(tlsDir, 'ca.crt'));
+    const access = accessOf(await readCredentials(this.config));
     const address = `127.0.0.1:${this.ports.admin}`;
-    this.admin = createMemberClient({ address, clusterId, secret: CLUSTER_SECRET, ca, timeoutMs: 60_000 });
+    this.admin = createMemberClient({ address, clusterId, ...access, timeoutMs: 60_000 });
     this.id = (await this.admin.report()).id;
   }
 

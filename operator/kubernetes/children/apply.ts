@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { NEVER_PRUNE } from '../../../api/fields.ts';
 import { unless } from '../../../kube/client.ts';
-import type { Kind, KubeObject, Metadata } from '../../../kube/kinds.ts';
+import { SECRETS, secretData, type Kind, type KubeObject, type Metadata, type Secret } from '../../../kube/kinds.ts';
 import type { WatchCache } from '../../../kube/watch-cache.ts';
 import { ProvisioningError, type ClusterContext } from '../context.ts';
 import { CLUSTERS, FIELD_MANAGER, LABELS } from '../names.ts';
@@ -56,6 +57,22 @@ export async function readOwn<T extends KubeObject>(
 
 export function hasLabels(live: KubeObject, { labels = {} }: Metadata): boolean {
   return Object.entries(labels).every(([key, value]) => live.metadata.labels?.[key] === value);
+}
+
+/** Fails with 409 rather than overwrite an edit made since `live` was read. Gives the stored version. */
+export async function writeSecret(
+  context: ClusterContext,
+  name: string,
+  live: Secret | undefined,
+  values: Record<string, string>,
+): Promise<string | undefined> {
+  const { client } = context;
+  const metadata = { ...retainedMetadata(context, name), resourceVersion: live?.metadata.resourceVersion };
+  const data = secretData(values);
+  if (!live) return (await client.create(SECRETS, { metadata, data })).metadata.resourceVersion;
+  if (hasLabels(live, metadata) && isDeepStrictEqual(live.data, data)) return metadata.resourceVersion;
+  const cleared = Object.fromEntries(Object.keys(live.data ?? {}).map((key) => [key, null]));
+  return (await client.patch(SECRETS, metadata, { metadata, data: { ...cleared, ...data } })).metadata.resourceVersion;
 }
 
 type Child = KubeObject & { spec?: object };

@@ -6,8 +6,8 @@ import { LABELS, PORTS, memberSelector, namesOf } from '../names.ts';
 
 export const serviceHost = (service: string, namespace: string): string => `${service}.${namespace}.svc`;
 
-export const s3UrlOf = ({ name, namespace, spec }: ClusterContext): string =>
-  `${spec.tls ? 'https' : 'http'}://${serviceHost(name, namespace)}:${PORTS.s3}`;
+export const s3UrlOf = ({ name, namespace, clientsUseTls }: ClusterContext): string =>
+  `${clientsUseTls ? 'https' : 'http'}://${serviceHost(name, namespace)}:${PORTS.s3}`;
 
 function s3Service(context: ClusterContext): Service {
   const { type = 'ClusterIP', annotations } = context.spec.service ?? {};

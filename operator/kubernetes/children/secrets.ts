@@ -1,72 +1,35 @@
-import { isDeepStrictEqual } from 'node:util';
 import { MIRROR_CREDENTIALS } from '../../../cluster/mirror.ts';
-import { SECRETS, secretData, secretValue, type Secret } from '../../../kube/kinds.ts';
+import { SECRETS, secretValue, type Secret } from '../../../kube/kinds.ts';
 import { clientVariables } from '../../driver.ts';
-import { hasLabels, retainedMetadata, readOwn } from './apply.ts';
+import { readOwn, writeSecret } from './apply.ts';
 import { ProvisioningError, type ClusterContext } from '../context.ts';
-import { IDENTITY_KEYS, namesOf } from '../names.ts';
+import { namesOf } from '../names.ts';
 import { s3UrlOf } from './network.ts';
 import { EncryptionKeys } from './encryption-keys.ts';
 
 const KEY_ID = 'AWS_ACCESS_KEY_ID';
 const SECRET_KEY = 'AWS_SECRET_ACCESS_KEY';
-const TLS_FILES = ['tls.crt', 'tls.key', 'ca.crt'];
 
 type AccessKey = { id: string; secret: string; ca?: string };
 
 const secretMissing = (message: string): ProvisioningError => new ProvisioningError('SecretMissing', message);
 
-/** What it takes to call a member. */
-export interface Credentials {
-  clusterId: string;
-  secret: string;
-  ca?: string;
-}
-
-/** The Secrets that a cluster's pods mount, and the one that its clients use. */
+/** The Secret with the keys that a cluster's members mount, and those that it is made from. */
 export class Secrets {
-  credentials: Credentials | undefined;
-  /** Changes whenever something that the pods mount does. */
-  version = '';
+  /** Of the one that members mount. */
+  version: string | undefined;
   readonly #context: ClusterContext;
   readonly #encryptionKeys: EncryptionKeys;
-  readonly #versions = new Map<string, string | undefined>();
 
   constructor(context: ClusterContext) {
     this.#context = context;
     this.#encryptionKeys = new EncryptionKeys(context.host);
   }
 
-  /** Throws unless members can be called afterwards. Returns the problems that do not prevent that. */
-  async ensureCredentials(clusterId: string): Promise<ProvisioningError[]> {
-    const problems: ProvisioningError[] = [];
-    const secret = await this.#ensureIdentity(clusterId);
-    const credentials = { clusterId, secret, ca: await this.#readAuthority(problems) };
-    if (this.#context.spec.tls && credentials.ca === undefined) throw problems[0]!;
-    if (!isDeepStrictEqual(credentials, this.credentials)) this.credentials = credentials;
-    return problems;
-  }
-
-  async ensureAll(clusterId: string): Promise<void> {
-    const problems = await this.ensureCredentials(clusterId);
-    await this.#ensureKeys(problems);
-    this.version = [...this.#versions.values()].join('.');
-    if (problems[0]) throw problems[0];
-  }
-
-  async #ensureIdentity(clusterId: string): Promise<string> {
-    const { name, host } = this.#context;
-    const live = await readOwn(this.#context, SECRETS, namesOf(name).identity);
-    const secret =
-      secretValue(live, IDENTITY_KEYS.secret) ?? this.credentials?.secret ?? host.random.bytes(32).toString('hex');
-    const values = { [IDENTITY_KEYS.clusterId]: clusterId, [IDENTITY_KEYS.secret]: secret };
-    this.#versions.set('identity', await this.#write(namesOf(name).identity, live, values));
-    return secret;
-  }
-
   /** Copies every access key into the one Secret that members mount, so that a new key needs no new pod. */
-  async #ensureKeys(problems: ProvisioningError[]): Promise<void> {
+  async ensure(): Promise<void> {
     const { name, spec } = this.#context;
+    const problems: ProvisioningError[] = [];
     const live = await readOwn(this.#context, SECRETS, namesOf(name).keys);
     const files = await this.#ensureGeneratedKey(live);
     for (const { secretName, access, buckets } of spec.s3?.keys ?? []) {
@@ -78,7 +41,8 @@ export class Secrets {
       if (buckets) files[`${secretName}.ERIS_BUCKETS`] = buckets.join(',');
     }
     Object.assign(files, await this.#readMirrorKeys(problems), await this.#ensureEncryptionKeys(live, problems));
-    this.#versions.set('keys', await this.#write(namesOf(name).keys, live, files));
+    this.version = await writeSecret(this.#context, namesOf(name).keys, live, files);
+    if (problems[0]) throw problems[0];
   }
 
   /** The keys are stored here before any member can encrypt with them. */
@@ -89,7 +53,7 @@ export class Secrets {
     const name = namesOf(this.#context.name).encryption;
     const live = await readOwn(this.#context, SECRETS, name);
     const { own, forMembers, problem } = this.#encryptionKeys.reconcile(name, live, copies);
-    await this.#write(name, live, own);
+    await writeSecret(this.#context, name, live, own);
     if (problem) problems.push(secretMissing(problem));
     return forMembers;
   }
@@ -128,34 +92,7 @@ export class Secrets {
       secretValue(live, key) ?? secretValue(copies, `${secretName}.${key}`);
     const id = kept(KEY_ID) ?? `ERIS${host.random.bytes(8).toString('hex').toUpperCase()}`;
     const secret = kept(SECRET_KEY) ?? host.random.bytes(20).toString('hex');
-    await this.#write(secretName, live, clientVariables(s3UrlOf(this.#context), { id, secret }));
+    await writeSecret(this.#context, secretName, live, clientVariables(s3UrlOf(this.#context), { id, secret }));
     return { [`${secretName}.${KEY_ID}`]: id, [`${secretName}.${SECRET_KEY}`]: secret };
-  }
-
-  async #readAuthority(problems: ProvisioningError[]): Promise<string | undefined> {
-    const { client, namespace, spec } = this.#context;
-    if (!spec.tls) return undefined;
-    const { secretName } = spec.tls;
-    const secret = await client.get(SECRETS, { namespace, name: secretName });
-    const missing = TLS_FILES.filter((file) => !secretValue(secret, file));
-    if (missing.length === 0) {
-      this.#versions.set('tls', secret!.metadata.resourceVersion);
-      return secretValue(secret, 'ca.crt');
-    }
-    const fault = secret ? `has no ${missing.join(' or ')}` : 'does not exist';
-    problems.push(secretMissing(`The Secret ${secretName} in spec.tls ${fault}.`));
-    return this.credentials?.ca;
-  }
-
-  /** Fails with 409 rather than overwrite an edit made since `live` was read. Gives the stored version. */
-  async #write(name: string, live: Secret | undefined, values: Record<string, string>): Promise<string | undefined> {
-    const { client } = this.#context;
-    const metadata = { ...retainedMetadata(this.#context, name), resourceVersion: live?.metadata.resourceVersion };
-    const data = secretData(values);
-    if (!live) return (await client.create(SECRETS, { metadata, data })).metadata.resourceVersion;
-    if (hasLabels(live, metadata) && isDeepStrictEqual(live.data, data)) return metadata.resourceVersion;
-    const cleared = Object.fromEntries(Object.keys(live.data ?? {}).map((key) => [key, null]));
-    return (await client.patch(SECRETS, metadata, { metadata, data: { ...cleared, ...data } })).metadata
-      .resourceVersion;
   }
 }

@@ -31,24 +31,26 @@ function memberConfig(context: ClusterContext, clusterId: string): z.input<typeo
     seeds: [`${serviceHost(namesOf(context.name).peers, context.namespace)}:${PORTS.peer}`],
     secretFile: `${MOUNTS.identity}/${IDENTITY_KEYS.secret}`,
     keyDirs: [MOUNTS.keys],
-    ...(context.spec.tls && { tlsDir: MOUNTS.tls }),
+    ...(context.mountedTlsSecret && { tlsDir: MOUNTS.tls }),
     domains: [host, `${host}.cluster.local`, ...(context.spec.s3?.domains ?? [])],
     ...(context.spec.s3?.customerKeys === 'allowed' && { customerKeys: 'allowed' }),
     drainMs: DRAIN_MS,
   };
 }
 
-function secretMounts({ name, spec }: ClusterContext): { name: keyof typeof MOUNTS; secretName: string }[] {
+function secretMounts(context: ClusterContext): { name: keyof typeof MOUNTS; secretName: string }[] {
+  const { name, mountedTlsSecret } = context;
   return [
     { name: 'identity', secretName: namesOf(name).identity },
     { name: 'keys', secretName: namesOf(name).keys },
-    ...(spec.tls ? [{ name: 'tls' as const, secretName: spec.tls.secretName }] : []),
+    ...(mountedTlsSecret ? [{ name: 'tls' as const, secretName: mountedTlsSecret }] : []),
   ];
 }
 
 function memberContainer(context: ClusterContext, clusterId: string): Container {
   const { spec, options } = context;
-  const get = (path: string): object => ({ httpGet: { path, port: 'admin', scheme: spec.tls ? 'HTTPS' : 'HTTP' } });
+  const scheme = context.mountedTlsSecret ? 'HTTPS' : 'HTTP';
+  const get = (path: string): object => ({ httpGet: { path, port: 'admin', scheme } });
   const fromField = (fieldPath: string): object => ({ valueFrom: { fieldRef: { fieldPath } } });
   return {
     name: MEMBER_CONTAINER,

@@ -6,6 +6,7 @@ import type { Random } from '../../../base/random.ts';
 import { splitAddress } from './addresses.ts';
 import { Channel } from './channel.ts';
 import { shakeHands, type Identity, type PeerIdentity } from './handshake.ts';
+import { startsWithTls, type LinkSecurity } from './link-security.ts';
 
 const HANDSHAKE_TICKS = 8;
 /** Connections that have proved nothing yet. Past this many, the oldest is closed. */
@@ -13,9 +14,8 @@ const MAX_HANDSHAKES = 1024;
 const WARN_EVERY_MS = 60_000;
 
 export interface ConnectorOptions {
-  key(): Buffer;
-  /** With it, connections speak TLS. It is asked each time, so a renewed certificate takes effect. */
-  secureContext?(): tls.SecureContext;
+  /** It is asked each time, so a change takes effect. */
+  security(): LinkSecurity;
   /** While this holds, the member has no links, as if it were not running. */
   offline?(): boolean;
   clock: Clock;
@@ -28,7 +28,7 @@ type Connected = (channel: Channel, peer: PeerIdentity, dialledAt?: string) => v
 /** Turns sockets, dialled or accepted, into authenticated channels. */
 export class Connector {
   /** The age of each, in ticks. */
-  private readonly handshakes = new Map<Channel, number>();
+  private readonly handshakes = new Map<Pick<Channel, 'close'>, number>();
   private readonly dials = new Map<string, Promise<string>>();
   private warnedAt = -Infinity;
 
@@ -41,13 +41,24 @@ export class Connector {
   accept(socket: net.Socket): void {
     if (this.options.offline?.()) return void socket.destroy();
     if (this.handshakes.size >= MAX_HANDSHAKES) this.handshakes.keys().next().value!.close('too many handshakes');
-    const secureContext = this.options.secureContext?.();
+    const { context: secureContext, refusesPlain } = this.options.security();
     const address = String(socket.remoteAddress);
-    void this.begin(
-      secureContext ? new tls.TLSSocket(socket, { isServer: true, secureContext }) : socket,
-      address,
-      false,
-    );
+    const answer = (isTls: boolean): void => {
+      const stream = isTls ? new tls.TLSSocket(socket, { isServer: true, secureContext }) : socket.resume();
+      void this.begin(stream, address, false);
+    };
+    if (!secureContext || refusesPlain) return answer(secureContext !== undefined);
+    const unread = {
+      close: (): void => {
+        this.handshakes.delete(unread);
+        socket.destroy();
+      },
+    };
+    this.handshakes.set(unread, 0);
+    void startsWithTls(socket).then((isTls) => {
+      this.handshakes.delete(unread);
+      if (isTls !== undefined) answer(isTls);
+    });
   }
 
   /** Resolves when the attempt is over, to the reason why the member that was meant may still have no link. */
@@ -57,9 +68,9 @@ export class Connector {
     if (this.options.offline?.()) return Promise.resolve('this member is offline');
     const target = splitAddress(address);
     if (!target) return Promise.resolve(`${JSON.stringify(address)} is not an address`);
-    const secureContext = this.options.secureContext?.();
+    const { context: secureContext, dialsTls } = this.options.security();
     // Members are dialled by pod address, which no certificate names. The handshake says who is there.
-    const socket = secureContext
+    const socket = dialsTls
       ? tls.connect({ ...target, secureContext, checkServerIdentity: () => undefined })
       : net.connect(target);
     attempt = this.begin(socket, address, true).finally(() => this.dials.delete(address));
@@ -84,7 +95,7 @@ export class Connector {
     return new Promise((resolve) => {
       shakeHands(channel, {
         self: this.self,
-        key: this.options.key(),
+        keys: this.options.security().keys,
         nonce: this.options.random.bytes(16).toString('hex'),
         dialled,
         succeeded: (peer) => {

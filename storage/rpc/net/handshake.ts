@@ -4,6 +4,7 @@ import type { MemberId } from '../../../cluster/map.ts';
 import { sameSignature, sign } from '../../../cluster/admin-auth.ts';
 import type { Channel } from './channel.ts';
 import { Kind, type Frame } from './frames.ts';
+import type { Protection } from './link-security.ts';
 
 /** The versions of the link that a release speaks. It keeps the last release's newest, so that upgrades roll. */
 interface Protocols {
@@ -23,14 +24,15 @@ export interface Identity {
   address: string;
 }
 
-export interface PeerIdentity extends Identity {
+export interface PeerIdentity extends Identity, Protection {
   /** The version that both sides speak on this link. */
   protocol: number;
 }
 
 export interface Handshake {
   self: Identity;
-  key: Buffer;
+  /** The dialler proves the first. The other side takes any, and answers with the same. */
+  keys: readonly Buffer[];
   nonce: string;
   dialled: boolean;
   /** Called before any later frame is read, so it can take the channel over. */
@@ -48,7 +50,9 @@ export function agreeOnProtocol(...sides: [Protocols, Protocols]): number {
   throw new Error(`the members speak protocols ${spoken}: upgrade through a release that lies between theirs`);
 }
 
-function parseHello(text: unknown, self: Identity): PeerIdentity {
+type Hello = Omit<PeerIdentity, keyof Protection>;
+
+function parseHello(text: unknown, self: Identity): Hello {
   const hello = JSON.parse(String(text)) as Identity & Protocols;
   const { clusterId, id, incarnation, address } = hello;
   const protocol = agreeOnProtocol(PROTOCOLS, hello);
@@ -64,23 +68,26 @@ function bindingOf({ socket }: Channel): string {
 }
 
 export function shakeHands(channel: Channel, handshake: Handshake): void {
-  const { self, key, nonce, dialled } = handshake;
+  const { self, nonce, dialled } = handshake;
+  const keys = dialled ? handshake.keys.slice(0, 1) : handshake.keys;
   const ours = JSON.stringify({ ...PROTOCOLS, ...self, nonce });
-  let theirs: { text: string; identity: PeerIdentity } | undefined;
+  let theirs: { text: string; identity: Hello } | undefined;
   let refused = false;
 
-  const proofOf = (dialler: boolean, hello: string): string =>
+  const proofOf = (key: Buffer, dialler: boolean, hello: string): string =>
     sign(key, dialler ? 'peer dial' : 'peer accept', bindingOf(channel), ...(dialled ? [ours, hello] : [hello, ours]));
 
   const step = ({ kind, head }: Frame): void => {
     if (kind === Kind.hello && !theirs) {
       theirs = { text: String(head), identity: parseHello(head, self) };
-      if (dialled) channel.send(Kind.proof, 0, { head: proofOf(true, theirs.text) });
+      if (dialled) channel.send(Kind.proof, 0, { head: proofOf(keys[0]!, true, theirs.text) });
     } else if (kind === Kind.proof && theirs) {
-      if (!sameSignature(head, proofOf(!dialled, theirs.text))) throw new Error('the cluster secrets differ');
-      if (!dialled) channel.send(Kind.proof, 0, { head: proofOf(false, theirs.text) });
+      const { text, identity } = theirs;
+      const key = keys.find((each) => sameSignature(head, proofOf(each, !dialled, text)));
+      if (!key) throw new Error('the cluster secrets differ');
+      if (!dialled) channel.send(Kind.proof, 0, { head: proofOf(key, false, text) });
       channel.trust();
-      handshake.succeeded(theirs.identity);
+      handshake.succeeded({ ...identity, key, encrypted: channel.socket instanceof TLSSocket });
     } else {
       throw new Error(kind === Kind.refusal ? String(head).slice(0, 200) : 'a frame came before the handshake');
     }

@@ -9,6 +9,7 @@ import { Connector, type ConnectorOptions } from './connector.ts';
 import { Kind, type Frame } from './frames.ts';
 import type { Identity, PeerIdentity } from './handshake.ts';
 import { Link, type LinkOwner } from './link.ts';
+import { isOutdated, isRefused } from './link-security.ts';
 import { Peer } from './peer.ts';
 
 export const TICK_MS = 500;
@@ -91,6 +92,13 @@ export class PeerNetwork implements Network {
       this.unsaved = true;
     }
     this.saveChanges();
+  }
+
+  /** Those that were made with other credentials than this member now dials with. */
+  get outdatedLinks(): number {
+    const security = this.options.security();
+    const links = [...this.peers.values()].flatMap((peer) => peer.links);
+    return links.filter((link) => isOutdated(link.peer, security)).length;
   }
 
   async close(): Promise<void> {
@@ -219,6 +227,18 @@ export class PeerNetwork implements Network {
     return !this.saveFailed;
   }
 
+  /** Both sides prefer the newest link that the lower id dialled. The old one finishes its calls, and goes as a spare. */
+  private replaceOutdatedLinks(peer: Peer): void {
+    const security = this.options.security();
+    for (const link of peer.links) {
+      if (security.closesRefused && isRefused(link.peer, security))
+        link.close('its credentials are no longer accepted');
+    }
+    const { link } = peer;
+    if (!link || this.self!.id > peer.id || !isOutdated(link.peer, security)) return;
+    void this.connector!.dial(link.dialledAt ?? link.peer.address);
+  }
+
   private tick(): void {
     this.cancelTick = this.options.clock.after(this.options.tickMs ?? TICK_MS, () => this.tick());
     this.connector!.tick();
@@ -228,6 +248,7 @@ export class PeerNetwork implements Network {
         link.tick();
         if (link !== peer.link && link.dialledAt && link.idleTicks >= SPARE_LINK_TICKS) link.close('it was a spare');
       }
+      this.replaceOutdatedLinks(peer);
       const waited = this.ticks - (peer.waitingSince ?? this.ticks);
       if (peer.addresses.length === 0 && waited >= UNKNOWN_ADDRESS_TICKS) peer.giveUp('its address is not known');
     }

@@ -21,7 +21,8 @@ export interface AccessKey {
 /** Where the keys that the map grants are looked up. */
 export interface Issuer {
   grantsOf(keyId: string): Promise<Grants | undefined>;
-  secretOf(keyId: string): string;
+  /** Several while the cluster secret is being rotated. */
+  secretsOf(keyId: string): string[];
 }
 
 /** Whether the bucket that the key was granted has given way to another of the same name since it was looked up. */
@@ -47,23 +48,23 @@ export class KeyRing {
   private readAt = -Infinity;
   private reading: Promise<void> | undefined;
   /** A key's signing key is kept for as long as the key is the same object. */
-  private readonly issued = new WeakMap<Grants, AccessKey>();
+  private readonly issued = new WeakMap<Grants, AccessKey[]>();
   private problems = new Set<string>();
 
   constructor(
     private readonly dirs: readonly string[],
     private readonly clock: Clock,
     private readonly log: Log,
-    private readonly probeSecret?: () => string,
+    private readonly probeSecrets?: () => string[],
     private readonly issuer?: Issuer,
   ) {}
 
   /** One id has several keys while its secret is being rotated. */
   async find(id: string): Promise<readonly AccessKey[]> {
-    if (id === PROBE_KEY_ID && this.probeSecret)
-      return [{ id, secret: this.probeSecret(), readOnly: false, buckets: [PROBE_BUCKET.name] }];
+    if (id === PROBE_KEY_ID && this.probeSecrets)
+      return this.probeSecrets().map((secret) => ({ id, secret, readOnly: false, buckets: [PROBE_BUCKET.name] }));
     const grants = mayBeIssued(id) ? await this.issuer?.grantsOf(id) : undefined;
-    if (grants) return [this.issuedKey(id, grants)];
+    if (grants) return this.issuedKeys(id, grants);
     const askedAt = this.clock.elapsed();
     const age = askedAt - this.readAt;
     if (age > STALE_AFTER_MS || !this.keys.has(id)) {
@@ -76,11 +77,19 @@ export class KeyRing {
     return (this.reading ??= this.read().finally(() => (this.reading = undefined)));
   }
 
-  private issuedKey(id: string, grants: Grants): AccessKey {
-    const secret = this.issuer!.secretOf(id);
-    if (this.issued.get(grants)?.secret !== secret)
-      this.issued.set(grants, { id, secret, readOnly: false, buckets: [...grants.keys()], grants });
-    return this.issued.get(grants)!;
+  private issuedKeys(id: string, grants: Grants): AccessKey[] {
+    const known = this.issued.get(grants) ?? [];
+    const keyWith = (secret: string): AccessKey =>
+      known.find((key) => key.secret === secret) ?? {
+        id,
+        secret,
+        readOnly: false,
+        buckets: [...grants.keys()],
+        grants,
+      };
+    const keys = this.issuer!.secretsOf(id).map(keyWith);
+    this.issued.set(grants, keys);
+    return keys;
   }
 
   private async read(): Promise<void> {

@@ -96,7 +96,6 @@ it('puts right the edits that a server-side apply alone would keep, or be refuse
 
 it('refuses the edits that it could not carry out', async () => {
   await expect(logs.edit({ storage: { size: '500MB' } })).rejects.toThrow('a volume cannot shrink');
-  await expect(logs.edit({ tls: { secretName: 'tls' } })).rejects.toThrow('TLS cannot be turned on or off');
 });
 
 it('scales with kubectl scale, and records its decisions as Events', async () => {

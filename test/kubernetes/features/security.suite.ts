@@ -62,7 +62,7 @@ it('waits for its TLS Secret, and then serves over TLS alone', async () => {
   expect(await client.verify()).toEqual([]);
   port = await client.forward();
   expect(await servedName()).toBe('first');
-  await expect(fetch(`http://127.0.0.1:${port}/`)).rejects.toThrow('fetch failed');
+  expect(await (await fetch(`http://127.0.0.1:${port}/`)).text()).toContain('takes only HTTPS');
 });
 
 it('takes a renewed certificate', async () => {

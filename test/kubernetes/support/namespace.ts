@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll } from 'vitest';
 import { KubeClient } from '../../../kube/client.ts';
 import { connect } from '../../../kube/connection.ts';
-import { PODS, SECRETS, isReady, secretValue } from '../../../kube/kinds.ts';
+import { LEASES, PODS, SECRETS, isReady, secretValue } from '../../../kube/kinds.ts';
 import { CLUSTERS } from '../../../operator/kubernetes/names.ts';
 import {
   IMAGE,
@@ -29,6 +29,17 @@ export const isSettled = (status) =>
   ['Ready', 'FullyRedundant', 'Provisioned'].every((type) => holds(status, type)) &&
   !holds(status, 'Reconciling') &&
   status.members.every(({ state }) => state === 'Up');
+
+export async function leader() {
+  const lease = await api.get(LEASES, { namespace: OPERATOR_NAMESPACE, name: 'eris-operator' });
+  return api.get(PODS, { namespace: OPERATOR_NAMESPACE, name: lease.spec.holderIdentity });
+}
+
+/** Frozen first, it can neither finish its work nor hand over. */
+export async function kill(pod) {
+  await freeze(pod);
+  await kubectl('-n', pod.metadata.namespace, 'delete', 'pod', pod.metadata.name, '--force', '--grace-period=0');
+}
 
 /** A namespace for the tests of one file or block. After a failure it prints what is in it. */
 export function useNamespace(suffix) {
@@ -134,7 +145,7 @@ export function podRunning(name, script, secretName, ca?) {
 }
 
 async function startClient(space, cluster, ca, forwards) {
-  const name = `${cluster}-client`;
+  const name = `${cluster}-${ca ? 'tls-' : ''}client`;
   const call = async (route) => {
     const path = `/api/v1/namespaces/${space.namespace}/pods/${name}:8080/proxy/${route}`;
     const { result, error } = JSON.parse(await kubectl('get', '--raw', path));

@@ -3,16 +3,17 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { decodeMap } from '../../../cluster/map-codec.ts';
-import { CLAIMS, CONFIG_MAPS, LEASES, PODS, SECRETS } from '../../../kube/kinds.ts';
+import { CLAIMS, CONFIG_MAPS, SECRETS } from '../../../kube/kinds.ts';
 import { mapBytesIn } from '../../../operator/kubernetes/children/map-store.ts';
 import { isPrunable } from '../../../operator/kubernetes/children/retained.ts';
 import { clientOf, expectConditionalWrites, expectContents } from '../../upgrade/contents.ts';
 import { finishOpenUpload, writeContents } from '../../upgrade/contents.ts';
 import { exportRelease, OLD_FAILURE_MODEL } from '../../upgrade/release.ts';
 import { expectNoFailedRequest, layoutsIn, uidsOf } from '../support/expectations.ts';
-import { api, holds, useNamespace } from '../support/namespace.ts';
+import { expectEncryptedLinks, linksOf } from '../support/links.ts';
+import { holds, kill, leader, useNamespace } from '../support/namespace.ts';
 import { CRDS, IMAGE, OPERATOR_NAMESPACE, OPERATOR_SHARE } from '../support/tools.ts';
-import { freeze, kubectl, loadImage, run, uninstallChart, until } from '../support/tools.ts';
+import { kubectl, loadImage, run, uninstallChart, until } from '../support/tools.ts';
 
 const OLD_TAG = 'released';
 const space = useNamespace('upgrade');
@@ -26,17 +27,6 @@ const runs = (tag) => (pod) => pod.spec.containers[0].image.endsWith(`:${tag}`);
 const map = async () => decodeMap(mapBytesIn(await space.get(CONFIG_MAPS, 'store-map')));
 const retained = async () =>
   (await Promise.all([CLAIMS, SECRETS].map((kind) => space.list(kind, 'eris.dev/cluster=store')))).flat();
-
-async function leader() {
-  const lease = await api.get(LEASES, { namespace: OPERATOR_NAMESPACE, name: 'eris-operator' });
-  return api.get(PODS, { namespace: OPERATOR_NAMESPACE, name: lease.spec.holderIdentity });
-}
-
-/** Frozen first, it can neither finish its work nor hand over. */
-async function kill(pod) {
-  await freeze(pod);
-  await kubectl('-n', pod.metadata.namespace, 'delete', 'pod', pod.metadata.name, '--force', '--grace-period=0');
-}
 
 beforeAll(async () => {
   release = await exportRelease();
@@ -58,6 +48,7 @@ it('the last release stores objects and an open upload, and begins a move', asyn
   });
   await store.settled();
   expect((await store.pods()).every(runs(OLD_TAG))).toBe(true);
+  expect(await linksOf(space, store)).toEqual(Array(4).fill({ takesPlain: true }));
   [retainedBefore, keysBefore] = [await retained(), await store.keys()];
   client = await store.client();
   await client.fill();
@@ -90,12 +81,13 @@ it('the upgrade loses nothing under load, though the leader and a new member are
     await Promise.all([kill(canary), kill(await leader())]);
     await until('the new format', async () => (await map()).conditionalWrites, { seconds: 600 });
     await store.edit({ repair: { bandwidth: '50Mi' } });
-    expect(layoutsIn(await store.settled())).toEqual(['rs-2+2']);
+    expect(layoutsIn(await store.settled((status) => holds(status, 'Secured')))).toEqual(['rs-2+2']);
   });
   console.log(`${reads} reads and ${writes} writes were served.`, failures);
   // Only what reached the killed member, before it left the Service, may fail.
   expect(failures.length).toBeLessThan((reads + writes) / 20);
   expect((await store.pods()).every(runs(IMAGE.tag))).toBe(true);
+  await expectEncryptedLinks(space, store);
   expect(await client.verify()).toEqual([]);
   await expectContents(s3, 'open');
   await finishOpenUpload(s3);

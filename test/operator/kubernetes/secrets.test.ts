@@ -23,12 +23,12 @@ async function start() {
   let now = 0;
   const host = { clock: { elapsed: () => now }, random: seededRandom(1) };
   const secrets = new Secrets({ name: 'c', namespace: 'n', spec: {}, client, host });
-  await secrets.ensureAll('id');
+  await secrets.ensure();
   return {
     stored,
     client,
     first: secretValue(stored.get('c-encryption'), NEWEST_KEY),
-    pass: (afterMs = 0) => ((now += afterMs), secrets.ensureAll('id')),
+    pass: (afterMs = 0) => ((now += afterMs), secrets.ensure()),
     replaceWith: (text) => (stored.get('c-encryption').data = secretData({ [NEWEST_KEY]: text })),
     has: (name, text) => secretValue(stored.get(name), KEPT_KEY_PREFIX + keyIdOf(text)) === text,
     writesWith: (text) => secretValue(stored.get('c-keys'), WRITE_KEY_ID) === keyIdOf(text),

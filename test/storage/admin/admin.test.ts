@@ -31,7 +31,7 @@ async function startMember(tls?, moreRoutes = {}) {
       broken: () => Promise.reject(new Error('The disk failed.')),
       ...moreRoutes,
     },
-    key: () => clusterKey(secret, 'one'),
+    keys: () => [clusterKey(secret, 'one')],
     ready: () => state.ready,
     clock: { ...systemClock, elapsed: () => state.skippedMs },
     random: systemRandom,
@@ -165,6 +165,6 @@ test('a list of accepted keys never reaches the older route that deletes every l
   await expect(clientOf(older.address).acceptLostKeys(keys)).rejects.toThrow('no such route');
   expect(deletedAll).toBe(false);
 
-  const routes = memberRoutes({ acceptLostKeys: async (listed) => listed } as never, () => false);
+  const routes = memberRoutes({ acceptLostKeys: async (listed) => listed } as never, {} as never);
   expect(await clientOf((await startMember(undefined, routes)).address).acceptLostKeys(keys)).toEqual(keys);
 });

@@ -57,7 +57,7 @@ test('with TLS all three ports speak it, and a renewed certificate and secret ar
     );
   await bucketAt(member, authority.ca).put('sealed', 'in transit');
   expect(await bucketAt(peer, authority.ca).holds('sealed', 'in transit')).toBe(true);
-  await expect(bucketAt(member).get('sealed')).rejects.toThrow(/socket hang up|ECONNRESET/);
+  await expect(bucketAt(member).get('sealed')).rejects.toThrow('takes only HTTPS');
 
   writeFileSync(join(member.config.tlsDir, 'tls.crt'), 'half written');
   await waitFor('a warning', () => member.output.includes('Kept the earlier credentials'));

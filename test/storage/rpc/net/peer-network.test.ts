@@ -13,6 +13,7 @@ import { systemRandom } from '../../../../base/random.ts';
 import { AddressFile } from '../../../../storage/rpc/net/addresses.ts';
 import { encodeFrame, Kind, MAX_FRAME_BYTES } from '../../../../storage/rpc/net/frames.ts';
 import { PeerNetwork } from '../../../../storage/rpc/net/peer-network.ts';
+import { prepare } from '../../../../storage/process/credentials.ts';
 import { createAuthority } from '../../../support/certificates.ts';
 import { waitFor } from '../../../support/wait.ts';
 
@@ -30,12 +31,12 @@ async function listen(server) {
 }
 
 /** It answers each call with its own id and what it was sent, and never answers `hang`. */
-async function start(id, { secret = 'the secret of this test', file = newFile(), ...options } = {}) {
+async function start(id, { secret = 'the secret of this test', file = newFile(), tls, ...options } = {}) {
   const [warnings, heard] = [[], []];
   const clusterId = options.clusterId ?? 'one';
   const network = new PeerNetwork({
     clusterId,
-    key: () => clusterKey(secret, clusterId),
+    security: () => ({ keys: [clusterKey(secret, clusterId)], context: tls?.(), dialsTls: !!tls, refusesPlain: !!tls }),
     seeds: [],
     addressFile: new AddressFile(file),
     tickMs: 40,
@@ -214,8 +215,8 @@ describe('authentication', () => {
     const authority = createAuthority();
     let context = createSecureContext(createAuthority().issue());
     const good = createSecureContext(authority.issue());
-    const a = await start('a', { secureContext: () => good });
-    const b = await start('b', { secureContext: () => context });
+    const a = await start('a', { tls: () => good });
+    const b = await start('b', { tls: () => context });
     const relay = await startRelay(b.address);
     a.network.learn({ b: relay.address });
     await expect(a.call('b')).rejects.toThrow('certificate');
@@ -227,6 +228,65 @@ describe('authentication', () => {
     const plain = await start('plain');
     plain.network.learn({ b: b.address });
     await expect(plain.call('b')).rejects.toThrow('unreachable');
+  });
+});
+
+describe('a change of credentials', () => {
+  const certificates = [createAuthority().issue(), createAuthority().issue()];
+  const [plain, first] = [undefined, certificates[0]].map((certificate) => ({ secret: 'a'.repeat(16), certificate }));
+  const second = { secret: 'b'.repeat(16), certificate: certificates[1] };
+  const stepsBetween = (from, to) =>
+    [{ current: from }, { current: from, next: to }, { current: to, previous: from }, { current: to }].map(
+      (links, step) => prepare({ step, ...links }, 'one').links,
+    );
+  const CHANGES = [
+    ['from plain links', stepsBetween(plain, first)],
+    ['to a new secret and authority', stepsBetween(first, second)],
+  ];
+
+  test.each(CHANGES)('%s: members link up one step apart, and never across the whole change', async (_, steps) => {
+    const outcome = async (dialler, dialled) => {
+      const a = await start('a', { security: () => steps[dialler] });
+      const b = await start('b', { security: () => steps[dialled] });
+      a.network.learn({ b: b.address });
+      const answered = await a.call('b').then(Boolean, () => false);
+      await Promise.all([a.network.close(), b.network.close()]);
+      return answered;
+    };
+    for (const step of [0, 1, 2])
+      expect([await outcome(step, step + 1), await outcome(step + 1, step)]).toEqual([true, true]);
+    expect([await outcome(0, 3), await outcome(3, 0), await outcome(1, 3)]).toEqual([false, false, false]);
+  });
+
+  test.each(CHANGES)('%s: a link is replaced, and stays open while a call is in flight', async (_, steps) => {
+    let step = 1;
+    const [a, b] = [
+      await start('a', { security: () => steps[step] }),
+      await start('b', { security: () => steps[step] }),
+    ];
+    b.network.learn({ a: a.address });
+    await b.reaches('a');
+    const inFlight = b.network.call('a', { head: 'hang' }, 1000);
+    step = 2;
+    expect([a.network.outdatedLinks, b.network.outdatedLinks]).toEqual([1, 1]);
+    await expect(inFlight).rejects.toThrow('no answer in 1000 ms');
+    await waitFor('the old link to go', () => a.network.outdatedLinks + b.network.outdatedLinks === 0);
+    step = 3;
+    expect([await a.call('b'), await b.call('a')]).toEqual([
+      ['b', 'hi'],
+      ['a', 'hi'],
+    ]);
+  });
+
+  test.each(CHANGES)('%s: the last step closes the link of someone who stays behind', async (_, steps) => {
+    let step = 1;
+    const [a, b] = [await start('a', { security: () => steps[0] }), await start('b', { security: () => steps[step] })];
+    a.network.learn({ b: b.address });
+    await a.reaches('b');
+    const inFlight = a.call('b', 'hang');
+    step = 3;
+    await expect(inFlight).rejects.toThrow('failed');
+    await expect(a.call('b')).rejects.toThrow('unreachable');
   });
 });
 

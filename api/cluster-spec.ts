@@ -37,7 +37,7 @@ const target = z.strictObject(
 const members = withRule(
   z.strictObject({
     min: countField(1, MAX_MEMBERS).default(3).describe('The fewest members. kubectl scale sets it.'),
-    max: countField(1, MAX_MEMBERS).default(12).describe('The most members.'),
+    max: countField(1, MAX_MEMBERS).default(12).describe('The most members. It can be raised at any time.'),
   }),
   {
     cel: 'self.min <= self.max',

@@ -45,7 +45,7 @@ async function writeToVolume(map: ClusterMap, dir: string, keyed: KeyedRecord[])
   for (let start = 0; start < keyed.length; start += BATCH) {
     await tables.update((txn) => {
       for (const [key, record] of keyed.slice(start, start + BATCH))
-        records.commit(txn, slots[groupOf(key, slots.length)]!, key, record);
+        records.commit(txn, slots[groupOf(key, map)]!, key, record);
     });
   }
   await tables.close();

@@ -132,6 +132,16 @@ export interface Group {
   readonly loss?: 'recent' | 'all';
 }
 
+/** How the keys are divided among the groups. cluster/grouping.ts reads and changes it. */
+export interface Grouping {
+  /** The epoch that last changed it. A group's number may have stood for other keys before. */
+  readonly at: number;
+  /** The number of groups that the cluster was made with. */
+  readonly origins: number;
+  /** In the order of their groups, the shared set first. Each count is `origins` times a power of two. */
+  readonly sets: readonly { readonly bucket?: number; readonly count: number }[];
+}
+
 /** A point in a volume's history: one of its starts, and a commit number. */
 export interface Cursor {
   readonly incarnation: string;
@@ -154,10 +164,14 @@ export interface ClusterMap {
   readonly publicAccess?: 'allowed';
   /** The epoch of the last change to `buckets`. A bucket request made under an older map is not acted on. */
   readonly bucketsChangedAt: number;
-  /** A power of two of them, fixed at creation. */
   readonly groups: readonly Group[];
-  /** Set, for good, once every member keeps promises and knows `since`. An older one cannot read such a map, and so casts no vote. */
-  readonly conditionalWrites?: true;
+  /** Without it, the groups are those that the cluster was made with, and all buckets share them. */
+  readonly grouping?: Grouping;
+  /**
+   * Set, for good, once every member reads format 2, which the map then has. Conditional writes, versions, kept slots,
+   * splits and the write-ahead log wait for it. An older member cannot read such a map, and so casts no vote.
+   */
+  readonly upgraded?: true;
   /** The newest map that each member had reported as stored. A volume with an older one was restored from a snapshot. */
   readonly storedEpochs?: Readonly<Record<MemberId, number>>;
   /**

@@ -1,10 +1,10 @@
 // What the operator and the agents say to a member, and what it answers. They always call; a member never does.
-import type { Cursor, MemberId, SettingsReference } from './map.ts';
+import type { MapUpdate } from './map-codec.ts';
+import type { Cursor, Grouping, MemberId, SettingsReference } from './map.ts';
 import type { MirrorReport } from './mirror.ts';
 
-export interface SyncRequest {
-  /** From `encodeMap`. Sent when the member's last report had an older epoch. */
-  map?: Uint8Array;
+/** It has an update when the member's last report had an older epoch. */
+export interface SyncRequest extends MapUpdate {
   /** Each member's `host:port` for peers. Sent when it has changed, or the member has restarted. */
   addresses?: Record<MemberId, string>;
   /** The cap on the bytes a second that this member moves for repair. */
@@ -38,6 +38,8 @@ export interface SlotReport {
   corrupt: boolean;
   /** It has lately pulled all the commits of enough peers to hold every acknowledged record. */
   caughtUp: boolean;
+  /** It shares rows with other groups, and has yet to count its part. `missing` and `lost` are those of them all. */
+  estimated?: true;
 }
 
 export interface MoveReport {
@@ -85,6 +87,8 @@ export interface MemberReport {
   incarnation: string;
   /** The epoch of the map on its disk, or 0 without one. */
   epoch: number;
+  /** That map's, by which this report numbers groups. */
+  grouping?: Grouping;
   /** `rolled-back`: its volume is an old copy of itself. It casts no vote, and only lends what it holds to repair. */
   state: 'starting' | 'serving' | 'rolled-back';
   /**
@@ -162,6 +166,8 @@ export interface Inventory {
 /** What the buckets hold in those of the groups asked about that the member has counted. */
 export interface BucketUsage {
   groups: number;
+  /** What it took the groups' numbers to mean. */
+  grouping?: Grouping;
   buckets: { id: number; objects: number; bytes: number }[];
 }
 

@@ -3,7 +3,7 @@ import { sleep, type Clock } from '../base/clock.ts';
 import { conditionOf, type ClusterStatus } from '../api/cluster-status.ts';
 import { messageOf } from '../base/errors.ts';
 import type { Log } from '../base/log.ts';
-import { decodeMap, encodeMap } from '../cluster/map-codec.ts';
+import { changeBetween, decodeMap, encodeMap } from '../cluster/map-codec.ts';
 import type { ClusterMap } from '../cluster/map.ts';
 import type { BucketReconciler } from './buckets/reconciler.ts';
 import type { Claims } from './control/claims.ts';
@@ -229,8 +229,9 @@ export class ControlLoop {
     const version = await this.options.driver.swapMap(bytes, this.stored!.version);
     if (version === undefined || signal.aborted) return false;
     this.mapInDoubt = false;
+    const before = this.stored!.map;
     this.stored = { map, version, readAt: this.options.clock.elapsed() };
-    this.polls.spread({ epoch: map.epoch, bytes });
+    this.polls.spread({ epoch: map.epoch, bytes }, before && changeBetween(before, map));
     return true;
   }
 

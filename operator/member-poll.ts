@@ -1,16 +1,17 @@
 import { sleep, type Clock } from '../base/clock.ts';
 import { messageOf } from '../base/errors.ts';
 import type { Log } from '../base/log.ts';
+import { changesSince, type MapChange, type MapUpdate } from '../cluster/map-codec.ts';
 import type { MemberId } from '../cluster/map.ts';
 import type { SyncRequest, MemberAdmin, MemberReport } from '../cluster/member.ts';
 import { hasEnded } from './move-batch.ts';
 import type { Intervals } from './intervals.ts';
 
 /** What every member is to be told. */
-export interface SyncState extends Omit<SyncRequest, 'map' | 'addresses'> {
+export interface SyncState extends Omit<SyncRequest, keyof MapUpdate | 'addresses'> {
   clusterId: string;
-  /** Only ever a map that has been stored. */
-  map?: { epoch: number; bytes: Uint8Array };
+  /** Only ever a map that has been stored, with the last few changes that led to it. */
+  map?: { epoch: number; bytes: Uint8Array; recent: readonly MapChange[] };
   /** A new object only when something in it has changed. */
   addresses: Record<MemberId, string>;
 }
@@ -63,6 +64,8 @@ export class MemberPoll {
   /** Answers to calls before this one count only if they are from the same process, and no older. */
   private newestHeard = 0;
   private told: { incarnation: string; addresses: SyncState['addresses'] } | undefined;
+  /** The epoch at which the member last stayed, although it was sent the changes since. */
+  private unchangedEpoch: number | undefined;
   /** Ends the wait for a long poll, so that news need not wait for it. */
   private interrupt: (() => void) | undefined;
   private readonly stopped = new AbortController();
@@ -87,8 +90,14 @@ export class MemberPoll {
   }
 
   private hasNews(): boolean {
-    const { map, addresses } = this.request();
-    return map !== undefined || addresses !== undefined;
+    const { map, mapChanges, addresses } = this.request();
+    return (map ?? mapChanges ?? addresses) !== undefined;
+  }
+
+  private updateFrom(epoch: number, { bytes, recent }: NonNullable<SyncState['map']>): MapUpdate {
+    const mapChanges = epoch === this.unchangedEpoch ? undefined : changesSince(recent, epoch);
+    const size = mapChanges?.reduce((sum, { edits }) => sum + edits.length, 0) ?? Infinity;
+    return size < bytes.length ? { mapChanges } : { map: bytes };
   }
 
   private request(): SyncRequest {
@@ -97,10 +106,10 @@ export class MemberPoll {
     const { report, told } = this;
     if (report?.clusterId !== clusterId) return { ...request, waitMs: report ? waitMs : 0 };
     const news = {
-      ...(map && report.epoch < map.epoch && { map: map.bytes }),
+      ...(map && report.epoch < map.epoch && this.updateFrom(report.epoch, map)),
       ...((told?.incarnation !== report.incarnation || told.addresses !== addresses) && { addresses }),
     };
-    return { ...request, ...news, waitMs: news.map || news.addresses ? 0 : waitMs };
+    return { ...request, ...news, waitMs: Object.keys(news).length > 0 ? 0 : waitMs };
   }
 
   private async run(): Promise<void> {
@@ -150,11 +159,12 @@ export class MemberPoll {
     });
   }
 
-  private hear(number: number, { addresses }: SyncRequest, report: MemberReport): void {
+  private hear(number: number, { addresses, mapChanges }: SyncRequest, report: MemberReport): void {
     const last = this.report;
     const stale = number <= this.newestHeard && (report.incarnation !== last?.incarnation || report.epoch < last.epoch);
     if (stale || this.stopped.signal.aborted) return;
     if (addresses) this.told = { incarnation: report.incarnation, addresses };
+    if (mapChanges && report.epoch < mapChanges.at(-1)!.to) this.unchangedEpoch = report.epoch;
     this.newestHeard = Math.max(this.newestHeard, number);
     this.report = report;
     this.tried = true;

@@ -1,3 +1,4 @@
+import { withRecent, type MapChange } from '../cluster/map-codec.ts';
 import type { MemberId } from '../cluster/map.ts';
 import type { MemberAdmin, MemberReport } from '../cluster/member.ts';
 import type { ObservedInstance } from './control/types.ts';
@@ -44,10 +45,10 @@ export class MemberPolls {
     for (const poll of this.polls.values()) poll.notify();
   }
 
-  /** Call only once the map has been stored. */
-  spread(map: SyncState['map']): void {
-    this.map = map;
-    if (this.syncState) this.syncState = { ...this.syncState, map };
+  /** Call only once the map has been stored. `change` makes it of the one that was spread last. */
+  spread(map: { epoch: number; bytes: Uint8Array } | undefined, change?: MapChange): void {
+    this.map = map && { ...map, recent: change ? withRecent(this.map?.recent ?? [], [change]) : [] };
+    if (this.syncState) this.syncState = { ...this.syncState, map: this.map };
     for (const poll of this.polls.values()) poll.notify();
   }
 

@@ -14,6 +14,7 @@ import { RepairCap } from './repair/repair-cap.ts';
 import { Scrubber } from './maintenance/scrubber.ts';
 import { ChangeTrimmer } from './maintenance/change-trimmer.ts';
 import { Unlister } from './maintenance/unlister.ts';
+import { SharedRows } from './maintenance/shared-rows.ts';
 import { UploadSweeper } from './maintenance/upload-sweeper.ts';
 
 /** For how many rounds a member stays ready after it last reached a majority. */
@@ -50,19 +51,21 @@ export class BackgroundTasks {
     const collector = new GarbageCollector(context);
     const unlister = new Unlister(context);
     const trimmer = new ChangeTrimmer(context);
+    const sharedRows = new SharedRows(context);
     const uploadSweeper = new UploadSweeper(context);
     const lifecycle = new LifecycleExpiry(context, objectStore(context, buckets));
     context.mirror = this.mirror = new Mirror(context, this.repairCap, buckets, connectMirror);
     this.tasks = {
       contact: () => this.keepInTouch(),
       // Until the map has format 2, a member may still go back to the release before.
-      format: (map) => map.conditionalWrites && context.host.disk.upgradeFormat(),
+      format: (map) => map.upgraded && context.host.disk.upgradeFormat(),
       moves: (map) => this.mover.round(map),
       'catch-up': (map) => this.catchUp.round(map),
       repair: () => fragmentRepair.round(),
       'clean-up': (map) => collector.round(map),
-      unlisting: (map) => map.conditionalWrites && unlister.round(),
-      trimming: (map) => map.conditionalWrites && trimmer.round(map),
+      unlisting: (map) => map.upgraded && unlister.round(),
+      trimming: (map) => map.upgraded && trimmer.round(map),
+      'shared rows': (map) => sharedRows.round(map),
       scrub: () => this.scrubber.round(),
       'upload expiry': (map) => uploadSweeper.round(map),
       lifecycle: (map) => lifecycle.round(map),
@@ -85,6 +88,7 @@ export class BackgroundTasks {
   mapChanged(): void {
     if (!this.cancelTick) return;
     void this.run('moves');
+    void this.run('shared rows');
     if (!this.inTouch) void this.run('contact');
   }
 

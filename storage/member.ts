@@ -114,12 +114,12 @@ export class Member implements MemberAdmin {
   }
 
   async sync(request: SyncRequest): Promise<MemberReport> {
-    const { map, addresses, repairBandwidth, scrubBytesPerSecond, allowExperiments, waitMs } = request;
+    const { addresses, repairBandwidth, scrubBytesPerSecond, allowExperiments, waitMs } = request;
     this.allowExperiments = allowExperiments;
     this.background.repairCap.set(repairBandwidth);
     this.background.scrubber.pace(scrubBytesPerSecond);
     if (addresses) this.context.host.network.learn(addresses);
-    if (map) await this.context.volume.maps.adopt(map);
+    if (request.map ?? request.mapChanges) await this.context.volume.maps.adopt(request);
     if (!this.hasNews && waitMs > 0) await this.news.wait(waitMs);
     this.hasNews = false;
     return this.report();
@@ -135,6 +135,7 @@ export class Member implements MemberAdmin {
       clusterId: this.options.clusterId,
       incarnation: identity.incarnation,
       epoch: maps.epoch,
+      ...(maps.map?.grouping && { grouping: maps.map.grouping }),
       state: this.state,
       ...(identity.refusedEpoch !== undefined && { refusedEpoch: identity.refusedEpoch }),
       mapFormat: MAP_FORMAT,

@@ -1,3 +1,4 @@
+import { originOf } from '../../cluster/grouping.ts';
 import { type Clock, sleep } from '../../base/clock.ts';
 import type { Fault, Testbed } from '../../operator/testbed/calls.ts';
 import { type FaultRequest, type Hook, MAX_CORRUPTED_WRITES } from '../../cluster/fault-hooks.ts';
@@ -121,8 +122,9 @@ async function corrupt(
     .slice(0, count)
     .map(([writeId, group]) => ({ writeId, group }));
   const begunAt = clock.elapsed();
+  const filed = writes.map(({ writeId, group }) => ({ writeId, group: originOf(map, group) }));
   const replies = await Promise.all(
-    victims.map(({ name }) => observer.slowLinkTo(name).setFaults({ kind: 'corrupt', writes })),
+    victims.map(({ name }) => observer.slowLinkTo(name).setFaults({ kind: 'corrupt', writes: filed })),
   );
   const flipped = sum(replies.map(({ effects }) => effects));
   if (flipped === 0) throw new Error("They hold no fragment of the experiment's objects.");

@@ -1,3 +1,4 @@
+import { regroupedAt } from '../../cluster/grouping.ts';
 import type { MemberId } from '../../cluster/map.ts';
 import type { Inventory } from '../../cluster/member.ts';
 import type { Ledger } from '../prober/ledger.ts';
@@ -14,6 +15,7 @@ export interface Findings {
 /** Compares the members' inventories with the ledger. It never asks the operator. */
 export class Audit {
   private readonly keysByGroup = new Map<number, Set<string>>();
+  private regroupedAt = 0;
 
   constructor(
     private readonly observer: Observer,
@@ -27,6 +29,8 @@ export class Audit {
   }
 
   async inspect({ map, reports }: Snapshot, groups: readonly number[]): Promise<Findings> {
+    if (regroupedAt(map) !== this.regroupedAt) this.keysByGroup.clear();
+    this.regroupedAt = regroupedAt(map);
     const before = new Map(groups.flatMap((group) => this.versionsIn(group)));
     const held = new Map<string, Held>();
     const take = async (id: MemberId, name: string): Promise<void> => {

@@ -49,7 +49,7 @@ async function fill(home: LocalCluster, body: Buffer): Promise<string[][]> {
   const [{ id }] = (await home.map()).buckets;
   const keys = Array.from({ length: GROUPS }, (): string[] => []);
   for (let number = 0; keys.some(({ length }) => length < OBJECTS_IN_GROUP); number++) {
-    const [key, inGroup] = [String(number), keys[groupOf(objectKey(id, String(number)), GROUPS)]!];
+    const [key, inGroup] = [String(number), keys[groupOf(objectKey(id, String(number)), { groups: keys })]!];
     if (inGroup.length === OBJECTS_IN_GROUP) continue;
     inGroup.push(key);
     await home.s3().putObject(BUCKET, key, body);

@@ -92,7 +92,7 @@ export class StockedCluster extends BenchCluster {
     const objects: Stored[] = [];
     for (let tried = 0; objects.length < groups * countInGroup; tried++) {
       const key = `${folder}/${tried}.jpg`;
-      if (counts[groupOf(objectKey(this.map!.buckets[0]!.id, key), groups)]!++ >= countInGroup) continue;
+      if (counts[groupOf(objectKey(this.map!.buckets[0]!.id, key), this.map!)]!++ >= countInGroup) continue;
       objects.push({ key, body: noise.subarray(objects.length, objects.length + size) });
     }
     await inParallel(objects.entries(), REQUESTS_AT_ONCE, ([index, { key, body }]) =>

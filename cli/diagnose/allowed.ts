@@ -80,10 +80,11 @@ const placement = fields({
 });
 
 export const allowedMap = fields({
-  ...all(figure, 'epoch blockSize bucketsChangedAt conditionalWrites'),
+  ...all(figure, 'epoch blockSize bucketsChangedAt upgraded'),
   members: each(fields({ ...all(word, 'id name zone'), ...all(figure, 'gone removed') })),
   ...all(howMany, 'buckets keys'),
   groups: each(fields({ current: placement, next: placement, retired: each(placement), purgedAt: figure, loss: word })),
+  grouping: fields({ ...all(figure, 'at origins'), sets: each(figures('bucket count')) }),
   rewound: figures('at to'),
   mirror: fields({ ...all(figure, 'since adopted'), ...all(howMany, 'away refills deletedBuckets') }),
 });
@@ -94,7 +95,9 @@ export const allowedReport = fields({
   credentials: fields(all(figure, 'step outdatedLinks')),
   space: figures('capacityBytes freeBytes full'),
   slots: each(
-    figures('group generation objects objectBytes fragmentBytes tombstones orphanBytes missing lost corrupt caughtUp'),
+    figures(
+      'group generation objects objectBytes fragmentBytes tombstones orphanBytes missing lost corrupt caughtUp estimated',
+    ),
   ),
   moves: each(
     fields({ ...all(figure, 'group generation keys bytes seconds fromMinority'), ...all(word, 'state cause') }),

@@ -73,7 +73,7 @@ export async function locate(sources: Sources, bucket: string, key: string): Pro
   const map = await sources.map();
   const bucketId = map.buckets.find(({ name }) => name === bucket)?.id;
   if (bucketId === undefined) throw new InputError(`there is no bucket ${JSON.stringify(bucket)}`);
-  const group = groupOf(objectKey(bucketId, key), map.groups.length);
+  const group = groupOf(objectKey(bucketId, key), map);
   const { current, next } = map.groups[group]!;
   const memberOf = (id: string): MapMember => map.members.find((member) => member.id === id)!;
   const members = current.members.map(memberOf);

@@ -49,7 +49,7 @@ export class LoadTable {
 
   constructor(
     readonly hosts: readonly Host[],
-    assignments: readonly Assignment[],
+    assignments: readonly (Assignment | undefined)[],
     private readonly strictZones: boolean,
   ) {
     const zones = zonesOf(hosts);
@@ -65,7 +65,9 @@ export class LoadTable {
     this.sizes = new Float64Array(hosts.map(({ sizeBytes }) => sizeBytes));
     this.loads = new Float64Array(hosts.length);
     this.peerCounts = new Float64Array(hosts.length);
-    assignments.forEach(({ layout, members }, group) => this.assign(group, { layout, hosts: this.hostsOf(members) }));
+    assignments.forEach((each, group) =>
+      this.assign(group, each && { layout: each.layout, hosts: this.hostsOf(each.members) }),
+    );
   }
 
   hostsOf(members: readonly string[]): number[] {

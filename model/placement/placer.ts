@@ -17,8 +17,8 @@ export interface Preference {
 export interface PlacerOptions extends Preference {
   /** The members that may keep or take slots. */
   hosts: readonly Host[];
-  /** Each group's `next`, or else its `current`. Empty for a new cluster. */
-  assignments: readonly Assignment[];
+  /** Each group's `next`, or else its `current`. Empty for a new cluster. A group without one is left out of account. */
+  assignments: readonly (Assignment | undefined)[];
   strictZones: boolean;
 }
 

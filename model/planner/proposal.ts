@@ -1,7 +1,7 @@
 import { InputError } from '../../base/errors.ts';
 import type { ClusterSettings } from '../../cluster/settings.ts';
 import { ratesOf } from '../estimator.ts';
-import { groupCountFor } from '../placement/groups.ts';
+import { firstGroupCount } from '../placement/groups.ts';
 import type { Location } from '../types.ts';
 import { remedyFor } from './advice.ts';
 import { runnersUp, threeCopies } from './alternatives.ts';
@@ -47,11 +47,11 @@ export function locationsOf(topology: Topology = {}): Location[] {
 
 /** What the operator asks the planner when it makes a cluster. */
 export function requestForNewCluster(settings: ClusterSettings, topology?: Topology): PlanRequest {
-  const groups = groupCountFor(settings.members.max);
   const locations = locationsOf(topology);
   const zones = [...new Set(locations.map(({ zone }) => zone))];
-  const request = { settings, rates: ratesOf(settings), hosts: [], zones, storedBytes: 0, groups };
-  return locations.some(({ rack, node }) => rack ?? node) ? { ...request, locations } : request;
+  const placed = locations.some(({ rack, node }) => rack ?? node) && { locations };
+  const request = { settings, rates: ratesOf(settings), hosts: [], zones, storedBytes: 0, ...placed };
+  return { ...request, groups: firstGroupCount(settings.members.max, (groups) => plan({ ...request, groups })) };
 }
 
 /** The plan for a new cluster, with all that a person needs to judge it. */

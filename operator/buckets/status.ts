@@ -86,7 +86,7 @@ function keyStatus(findings: Findings, resource: Resource<KeySpec>, rules: KeyRu
   const newest = keys.at(-1);
   if (!newest) {
     const refusal =
-      (findings.map?.conditionalWrites ? rules.refusal(resource) : tenancyRefusal(resources, resource)) ?? UPGRADING;
+      (findings.map?.upgraded ? rules.refusal(resource) : tenancyRefusal(resources, resource)) ?? UPGRADING;
     return { observedGeneration, conditions: stamped(findings, resource, { Ready: { status: 'False', ...refusal } }) };
   }
   const secretName = secretNameOf(resource.name);

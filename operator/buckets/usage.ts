@@ -1,6 +1,7 @@
 // Counts what each bucket holds, by asking one member of each group.
 import { messageOf } from '../../base/errors.ts';
 import type { Log } from '../../base/log.ts';
+import { regroupedAt } from '../../cluster/grouping.ts';
 import type { ClusterMap } from '../../cluster/map.ts';
 import type { BucketUsage, MemberAdmin, MemberReport } from '../../cluster/member.ts';
 import type { Usage } from '../control/claims.ts';
@@ -15,6 +16,7 @@ export function groupsToAsk(map: ClusterMap, members: readonly Answering[]): Map
   const taken = new Set<number>();
   const asked = new Map<MemberAdmin, number[]>();
   for (const { admin, report } of members) {
+    if (regroupedAt(report) !== regroupedAt(map)) continue;
     const groups = report.slots
       .filter(({ group, generation }) => !taken.has(group) && generation === map.groups[group]?.current.generation)
       .filter(({ caughtUp, corrupt }) => caughtUp && !corrupt)
@@ -30,7 +32,8 @@ export async function countUsage(map: ClusterMap, asked: Map<MemberAdmin, number
     log.debug({ error: messageOf(error) }, 'A member did not count its buckets');
     return { groups: 0, buckets: [] };
   };
-  const replies = await Promise.all([...asked].map(([admin, groups]) => admin.bucketUsage(groups).catch(uncounted)));
+  const all = await Promise.all([...asked].map(([admin, groups]) => admin.bucketUsage(groups).catch(uncounted)));
+  const replies = all.filter((reply) => regroupedAt(reply) === regroupedAt(map));
   const buckets = new Map<number, { objects: number; bytes: number }>();
   for (const { id, objects, bytes } of replies.flatMap((reply) => reply.buckets)) {
     const sum = buckets.get(id) ?? { objects: 0, bytes: 0 };

@@ -1,6 +1,6 @@
 // Where a map comes from when the stored one will not do: from the members, or, with no data anywhere, from nothing.
 import { activePlacements, DEFAULT_BLOCK_SIZE, hasMajority, type ClusterMap, type Group } from '../../cluster/map.ts';
-import { groupCountFor } from '../../model/placement/groups.ts';
+import { firstGroupCount } from '../../model/placement/groups.ts';
 import { Placer } from '../../model/placement/placer.ts';
 import { zonesMatter } from '../../model/risk/target.ts';
 import { restartIdle } from './act/disruption.ts';
@@ -124,11 +124,10 @@ function create(pass: Pass<ControlMemory>): Origin {
   }
   pass.keep({ founding: true });
   const hasOldMembers = observation.instances.some(({ report }) => report) && !isUpgraded(pass, []);
-  const planning = new Planning(
-    pass,
-    { servers, estimated: updateEstimates(pass), hasOldMembers },
-    tuning.groups ?? groupCountFor(settings.members.max),
-    0,
+  const observed = { servers, estimated: updateEstimates(pass), hasOldMembers };
+  const planningWith = (count: number): Planning => new Planning(pass, observed, count, 0);
+  const planning = planningWith(
+    tuning.groups ?? firstGroupCount(settings.members.max, (count) => planningWith(count).fresh()),
   );
   const desired = firstGoal(pass, planning);
   const added = addMembers(pass, servers, desired.asked - inState(servers, ...REQUESTED).length);
@@ -153,7 +152,7 @@ function create(pass: Pass<ControlMemory>): Origin {
       nextBucketId: 1,
       bucketsChangedAt: 0,
       groups,
-      ...(isUpgraded(pass, members) && { conditionalWrites: true }),
+      ...(isUpgraded(pass, members) && { upgraded: true }),
     },
   };
 }

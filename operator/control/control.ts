@@ -14,6 +14,7 @@ import { observe } from './observe/observe.ts';
 import { budgetStatus, followProbes, saveProbes } from './observe/probe-ledger.ts';
 import { Pass } from './pass.ts';
 import { plan } from './plan/plan.ts';
+import { regroup, withReportsRenumbered } from './regroup.ts';
 import { status, waitingStatus } from './status/status.ts';
 import {
   DEFAULT_CONTROL_TUNING,
@@ -57,12 +58,13 @@ type Outcome = Pick<Decision, 'map' | 'status' | 'disruption' | 'findings'>;
 
 function reconcile(pass: Pass<ControlMemory>, map: ClusterMap): Outcome {
   const draft = new Draft(map);
+  pass.observation = withReportsRenumbered(pass.observation, map);
   const observed = observe(pass, draft);
   const planned = plan(pass, observed);
   const acted = act(pass, map, draft, observed, planned);
   return {
     status: status(pass, observed, planned, acted),
-    map: acted.map,
+    map: regroup(pass, draft, acted.map, observed, planned),
     disruption: acted.disruption,
     findings: {
       groupHealth: acted.health,

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { sinceOf, type IssuedKey, type NextPlacement } from '../../cluster/map.ts';
-import type { Bucket, ClusterMap, Cursor, Group, MapMember, MemberId, Placement } from '../../cluster/map.ts';
+import type { Bucket, ClusterMap, Cursor, Group, Grouping, MapMember, MemberId, Placement } from '../../cluster/map.ts';
 import type { MapMirror } from '../../cluster/mirror.ts';
 
 /** The next map, copied only where it changes. */
@@ -10,6 +10,9 @@ export class Draft {
   private map: ClusterMap;
   /** A copy of the groups that has not been handed out, and so may be changed in place. */
   private unshared: Group[] | undefined;
+
+  /** The ids of the buckets that are to have groups of their own. They get them as the pass ends, if they can. */
+  readonly wantOwnGroups = new Set<number>();
 
   private readonly commits = new Map<MemberId, Cursor & { epoch: number }>();
 
@@ -33,6 +36,10 @@ export class Draft {
     return this.map.groups;
   }
 
+  get grouping(): Grouping | undefined {
+    return this.map.grouping;
+  }
+
   get mirror(): MapMirror | undefined {
     return this.map.mirror;
   }
@@ -42,12 +49,12 @@ export class Draft {
     if (!isDeepStrictEqual(mirror, old)) this.map = { ...rest, ...(mirror && { mirror }) };
   }
 
-  get conditionalWrites(): boolean {
-    return this.map.conditionalWrites === true;
+  get upgraded(): boolean {
+    return this.map.upgraded === true;
   }
 
-  enableConditionalWrites(): void {
-    this.change({ conditionalWrites: true });
+  markUpgraded(): void {
+    this.change({ upgraded: true });
   }
 
   group(index: number): Group {

@@ -48,7 +48,7 @@ export class Pass<All extends PassMemory> {
 
   constructor(
     readonly settings: ClusterSettings,
-    readonly observation: Observation,
+    public observation: Observation,
     memory: All,
     readonly tuning: ControlTuning,
   ) {

@@ -127,8 +127,10 @@ export interface Disruption {
 
 /** Intervals and limits. None affects safety, and simulations change them. */
 export interface ControlTuning {
-  /** A power of two. Without it, the number of groups follows from `members.max`. */
+  /** The groups of a new cluster: a power of two. Without it, they follow from its first plan. */
   groups?: number;
+  /** Groups split once they hold more than this on average, so that no move takes long. */
+  groupBytes: number;
   blockSize?: number;
   /** Moves that one member is given to copy at a time. */
   movesPerMover: number;
@@ -159,6 +161,7 @@ export interface ControlTuning {
 }
 
 export const DEFAULT_CONTROL_TUNING: ControlTuning = {
+  groupBytes: 2 ** 38,
   movesPerMover: 4,
   voluntaryShare: 1 / 8,
   moveGraceMs: 3000,

@@ -76,6 +76,10 @@ export class SimulatedMember {
 
   loseVolume(): void {
     this.id = undefined;
+    this.dropGroups();
+  }
+
+  dropGroups(): void {
     for (const group of this.groups) this.hold(undefined, group);
     this.groups.clear();
   }
@@ -90,6 +94,7 @@ export class SimulatedMember {
       clusterId: CLUSTER_ID,
       incarnation: `${this.id} ${this.starts}`,
       epoch: map?.epoch ?? 0,
+      grouping: map?.grouping,
       state: 'serving',
       mapFormat: MAP_FORMAT,
       ready: map !== undefined,

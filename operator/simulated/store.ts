@@ -1,5 +1,6 @@
 // The data of a simulated cluster: where it is, what is moving, and what cannot be served.
 import { canRebuild, parseLayout } from '../../cluster/codes/layout.ts';
+import { parentsOf, regroupedAt, setOfGroup } from '../../cluster/grouping.ts';
 import { activePlacements, maskOf, type ClusterMap, type Group, type Placement } from '../../cluster/map.ts';
 import type { SlotReport } from '../../cluster/member.ts';
 import { profileOf } from '../../model/risk/profile.ts';
@@ -163,6 +164,7 @@ export class Store {
 
   /** Whether any group's `current` or `next` changed. Call after `advance`. */
   adopt(map: ClusterMap, nowMs: number): boolean {
+    if (this.map && regroupedAt(this.map) !== regroupedAt(map)) this.forgetGroups(this.map, map);
     const before = this.map?.groups;
     this.map = map;
     if (before === map.groups) return false;
@@ -180,6 +182,22 @@ export class Store {
     });
     this.knownEndMs = undefined;
     return changed;
+  }
+
+  /** The new groups share out their parents' bytes, and are then taken up as a first map's are. Moves begin again. */
+  private forgetGroups(old: ClusterMap, map: ClusterMap): void {
+    this.setGroupBytes(
+      parentsOf(map, old).map((parent, group) => {
+        const [from, to] = [setOfGroup(old, parent!), setOfGroup(map, group)];
+        return from.bucket === to.bucket ? (this.bytesIn(parent!) * from.count) / to.count : 0;
+      }),
+    );
+    for (const index of old.groups.keys()) this.endMove(index);
+    for (const member of this.volumes.values()) member.dropGroups();
+    for (const { groups } of this.lost.values()) groups.clear();
+    this.destroyedGenerations.clear();
+    this.overhead = 0;
+    this.map = undefined;
   }
 
   private change(index: number, old: Group | undefined, group: Group, nowMs: number): void {
@@ -209,13 +227,16 @@ export class Store {
     if (old?.next !== group.next) this.restartMove(index, group, nowMs);
   }
 
-  private restartMove(index: number, group: Group, nowMs: number): void {
+  private endMove(index: number): void {
     const old = this.moves.get(index);
-    if (old) {
-      old.copier.remove(old.transfer);
-      if (old.copier.transfers.length === 0) this.busy.delete(old.copier);
-      this.moves.delete(index);
-    }
+    if (!old) return;
+    old.copier.remove(old.transfer);
+    if (old.copier.transfers.length === 0) this.busy.delete(old.copier);
+    this.moves.delete(index);
+  }
+
+  private restartMove(index: number, group: Group, nowMs: number): void {
+    this.endMove(index);
     const { current, next } = group;
     const copier = next && this.volumes.get(next.mover)?.copier;
     if (!copier) return;

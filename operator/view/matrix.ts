@@ -72,7 +72,7 @@ export function matrixOf(
   groupHealth: Findings['groupHealth'],
 ): Matrix {
   const groupsPerColumn = Math.ceil(map.groups.length / MOST_COLUMNS);
-  const width = map.groups.length / groupsPerColumn;
+  const width = Math.ceil(map.groups.length / groupsPerColumn);
   const rows = membersByRow(everyMember(map, listed)).map((row) => ({ ...row, cells: new Uint8Array(width) }));
   const cellsOf = new Map(rows.flatMap(({ members, cells }) => members.map(({ name }) => [name, cells] as const)));
   const names = new Map(map.members.map(({ id, name }) => [id, name]));

@@ -1,6 +1,7 @@
 import { identityRows } from '../../cluster/codes/layout.ts';
 import { activePlacements, type Group, type MemberId, type Placement } from '../../cluster/map.ts';
 import { ignore, readAhead } from '../../base/async.ts';
+import { groupNow } from '../volume/keys.ts';
 import { newWriteId, type WriteId } from '../volume/record.ts';
 import { dataSlots, type Slot } from '../volume/slots.ts';
 import type { Context } from '../rpc/context.ts';
@@ -98,7 +99,8 @@ export async function* readBlob(
   { start, end }: ByteRange,
   { placements, lease, meter }: BlobSource,
 ): AsyncGenerator<Uint8Array> {
-  const newestGroup = (): Group => context.volume.maps.require().groups[ref.group]!;
+  const { maps } = context.volume;
+  const newestGroup = (): Group => maps.require().groups[groupNow(maps.require(), ref)]!;
   let position = start;
   while (position < end) {
     const group = newestGroup();

@@ -24,8 +24,8 @@ export function fragmentService(volume: Volume, hooks: ServiceHooks): Handlers<k
   const { tables, maps, records, fragments, receiver, pins } = volume;
   const done = (): object => ({});
   return {
-    getMap: () => ({ map: maps.encoded }),
-    putMap: ({ map }) => maps.adopt(map).then(done),
+    getMap: ({ since }) => maps.updateFrom(since),
+    putMap: (update) => maps.adopt(update).then(() => ({ epoch: maps.epoch })),
     cursorOn: ({ member }) => ({ cursor: unlessCorrupt(tables.get(CURSORS, member)) }),
     versions: ({ keys }) => ({
       versions: keys.map((asked) => unlessCorrupt(records.get(asked, asked.key))?.version ?? null),

@@ -1,5 +1,6 @@
 import { Signal } from '../../base/async.ts';
 import type { BucketUsage } from '../../cluster/member.ts';
+import { assignmentOf } from '../repair/assignment.ts';
 import type { Context } from '../rpc/context.ts';
 import { slotIn, type Slot } from '../volume/slots.ts';
 
@@ -16,34 +17,43 @@ export class UsageCounter {
   }
 
   async usageIn(groups: readonly number[]): Promise<BucketUsage> {
-    const { bucketCounts, maps } = this.context.volume;
-    bucketCounts.keepOnly(this.currentSlots([...maps.require().groups.keys()]));
-    const slots = this.currentSlots(groups);
-    const uncounted = slots.filter((slot) => !bucketCounts.of(slot));
+    const { self, volume } = this.context;
+    const { groupCounts, maps } = volume;
+    groupCounts.keepOnly(assignmentOf(maps.require(), self).generations);
+    const uncounted = [...this.currentSlots(groups).values()].filter((slot) => !groupCounts.of(slot));
     if (uncounted.length > 0) {
       if (!this.isCounting) void this.count(uncounted);
       await this.finished.wait(WAIT_MS);
     }
-    const counted = slots.flatMap((slot) => bucketCounts.of(slot) ?? []);
+    const counted = [...this.currentSlots(groups)].flatMap(([group, slot]) => {
+      const count = groupCounts.of(slot);
+      return count ? [[...(count.groups.get(group)?.buckets ?? [])]] : [];
+    });
     const sums = new Map<number, BucketUsage['buckets'][number]>();
-    for (const [id, { objects, bytes }] of counted.flatMap((buckets) => [...buckets])) {
+    for (const [id, { objects, bytes }] of counted.flat()) {
       const sum = sums.get(id) ?? { objects: 0, bytes: 0 };
       sums.set(id, { id, objects: sum.objects + objects, bytes: sum.bytes + bytes });
     }
-    return { groups: counted.length, buckets: [...sums.values()] };
+    const { grouping } = maps.require();
+    return { groups: counted.length, buckets: [...sums.values()], ...(grouping && { grouping }) };
   }
 
-  private currentSlots(groups: readonly number[]): Slot[] {
+  private currentSlots(groups: readonly number[]): Map<number, Slot> {
     const { self, volume } = this.context;
     const map = volume.maps.require();
-    return groups.flatMap((group) => slotIn(map, group, map.groups[group]!.current, self) ?? []);
+    const slots = new Map<number, Slot>();
+    for (const group of groups) {
+      const slot = map.groups[group] && slotIn(map, group, map.groups[group].current, self);
+      if (slot) slots.set(group, slot);
+    }
+    return slots;
   }
 
   private async count(slots: readonly Slot[]): Promise<void> {
-    const { bucketCounts, errors } = this.context.volume;
+    const { groupCounts, errors } = this.context.volume;
     this.isCounting = true;
     await errors.attempt({ task: "counting the buckets' objects" }, async () => {
-      for (const slot of slots) await bucketCounts.count(slot);
+      for (const slot of slots) await groupCounts.count(slot);
     });
     this.isCounting = false;
     this.finished.notify();

@@ -1,7 +1,6 @@
 // Frees data once a majority has replaced it or the map no longer names it, and never by age (rule 9).
 import {
   activePlacements,
-  keptPlacements,
   majorityOf,
   sinceOf,
   type ClusterMap,
@@ -14,7 +13,8 @@ import type { ByteString } from '../host.ts';
 import type { Context } from '../rpc/context.ts';
 import { gather } from '../rpc/gather.ts';
 import { hasBucket } from '../register/register.ts';
-import { bucketOf, bucketPrefix, groupOf, type RecordKey } from '../volume/keys.ts';
+import { assignmentOf } from '../repair/assignment.ts';
+import { bucketOf, bucketPrefix, groupNow, groupOf, type RecordKey } from '../volume/keys.ts';
 import { ballotOf, compareRecords, compareVersions, ownerOf, type Version, type WriteId } from '../volume/record.ts';
 import {
   GENERATION_PREFIX_BYTES,
@@ -29,7 +29,7 @@ import {
 import type { Generation, Superseded } from '../volume/schema.ts';
 import { forgetKey } from '../volume/records.ts';
 import { placementsServed, slotsHeldBy } from '../volume/slots.ts';
-import { CORRUPT, type Table, type Transaction } from '../volume/tables.ts';
+import { CORRUPT, type Table } from '../volume/tables.ts';
 import { usageOf } from '../volume/usage.ts';
 import { dropPromisesBefore } from '../volume/promises.ts';
 
@@ -93,15 +93,11 @@ export class GarbageCollector {
     const round = ++this.rounds;
     if (this.cleared.epoch === map.epoch && round < this.cleared.round + ROUNDS_BETWEEN_SEARCHES) return;
     const rows = this.context.volume.tables.page(USAGE, '', undefined, Infinity);
+    const assignment = assignmentOf(map, this.context.self);
     // A generation beyond this map's epoch belongs to a map that is still on its way.
     const old = rows
       .map(([row]) => generationOf(row))
-      .filter(({ group, generation }) => {
-        const kept = map.groups[group] ? keptPlacements(map.groups[group]) : [];
-        return (
-          generation <= map.epoch && !kept.some((placement) => sinceOf(placement, this.context.self) === generation)
-        );
-      });
+      .filter((each) => each.generation <= map.epoch && assignment.sharersOf(each).length === 0);
     if (old.length === 0) this.cleared = { epoch: map.epoch, round };
     await inParallel(old, CONCURRENT_DROPS, (generation) => this.dropGeneration(generation));
   }
@@ -111,13 +107,7 @@ export class GarbageCollector {
     const { pageRows } = this.context.tuning;
     const prefix = generationPrefix(old);
     for (const rows of tables.pages(RECORDS, prefix, pageRows)) {
-      await tables.update((txn) => {
-        for (const [row] of rows) {
-          const key = row.slice(prefix.length);
-          records.erase(txn, old, key);
-          this.forgetKeyIfUnused(txn, old.group, key);
-        }
-      });
+      await tables.update((txn) => rows.forEach(([row]) => records.drop(txn, old, row.slice(prefix.length))));
     }
     for (const rows of tables.pages(SUPERSEDED, prefix, pageRows)) {
       await tables.update((txn) => rows.forEach(([row]) => txn.remove(SUPERSEDED, row)));
@@ -140,15 +130,6 @@ export class GarbageCollector {
     });
   }
 
-  private forgetKeyIfUnused(txn: Transaction, group: number, key: RecordKey): void {
-    // A record is committed only under a map that is already durable, so this one names every generation with any.
-    const { self, volume } = this.context;
-    const generations = keptPlacements(volume.maps.require().groups[group]!).map((each) => sinceOf(each, self));
-    if (generations.every((generation) => !txn.get(RECORDS, generationPrefix({ group, generation }) + key))) {
-      forgetKey(txn, key);
-    }
-  }
-
   private async dropDeletedBuckets(map: ClusterMap, keys: Table<null>): Promise<void> {
     const { self, volume, tuning } = this.context;
     const { tables, records } = volume;
@@ -160,8 +141,7 @@ export class GarbageCollector {
         await tables.update((txn) => {
           for (const [key] of rows) {
             const newest = volume.maps.require();
-            for (const slot of slotsHeldBy(newest, groupOf(key, map.groups.length), self))
-              records.abandon(txn, slot, key);
+            for (const slot of slotsHeldBy(newest, groupOf(key, newest), self)) records.abandon(txn, slot, key);
             forgetKey(txn, key);
           }
         });
@@ -177,7 +157,7 @@ export class GarbageCollector {
     );
     const versionOn = await this.askVersions(map, replaced);
     const isObsolete = (entry: Replaced): boolean => {
-      if (!hasBucket(map, bucketOf(entry.key))) return true;
+      if (!hasBucket(map, bucketOf(entry.key)) || this.hasLeft(map, entry)) return true;
       // A move may have begun while the peers were asked.
       const judges = this.judgesOf(maps.require(), entry);
       const isReplacedIn = (placement: Placement): boolean =>
@@ -195,11 +175,16 @@ export class GarbageCollector {
     });
   }
 
+  /** Whether the key's group has left the generation, which its siblings may keep for ever. */
+  private hasLeft(map: ClusterMap, entry: Replaced): boolean {
+    return !assignmentOf(map, this.context.self).sharersOf(entry).includes(groupNow(map, entry));
+  }
+
   /** The placements in which a record must have been replaced. With kept slots, that is both (rule K4). */
   private judgesOf(map: ClusterMap, entry: Replaced): Placement[] {
     const served = placementsServed(map, entry, this.context.self);
-    const group = map.groups[entry.group];
-    return served.length > 0 && group!.next?.since ? activePlacements(group!) : served;
+    const group = map.groups[groupNow(map, entry)]!;
+    return served.length > 0 && group.next?.since ? activePlacements(group) : served;
   }
 
   /** One request to each peer, for all the keys that it has a say in. */

@@ -1,7 +1,7 @@
 import type { HeldKey, Inventory, InventoryRequest } from '../../cluster/member.ts';
 import { inParallel } from '../../base/parallel.ts';
 import type { Context } from '../rpc/context.ts';
-import { keyPrefix, nameOf, objectKey, OBJECTS, type RecordKey } from '../volume/keys.ts';
+import { groupNow, keyPrefix, nameOf, objectKey, OBJECTS, type RecordKey } from '../volume/keys.ts';
 import { blobsOf, isListed, ownerOf, sizeOf } from '../volume/record.ts';
 import { GENERATION_PREFIX_BYTES, generationPrefix, RECORDS } from '../volume/schema.ts';
 import { slotIn, type Slot } from '../volume/slots.ts';
@@ -14,6 +14,7 @@ async function objectsIn(
   { volume, tuning }: Context,
   slot: Slot,
   bucket: number,
+  isOwn: (key: RecordKey) => boolean,
 ): Promise<Inventory['slots'][0]['objects']> {
   const objects: Inventory['slots'][0]['objects'] = [];
   for (const rows of volume.tables.pages(
@@ -22,6 +23,7 @@ async function objectsIn(
     tuning.pageRows,
   )) {
     for (const [row, stored] of rows) {
+      if (!isOwn(row.slice(GENERATION_PREFIX_BYTES))) continue;
       const key = nameOf(row.slice(GENERATION_PREFIX_BYTES));
       if (stored === CORRUPT) {
         objects.push({ key, writeId: '', intact: false });
@@ -67,12 +69,14 @@ export async function takeInventory(context: Context, request: InventoryRequest)
     const current = map.groups[group]?.current;
     const slot = current && slotIn(map, group, current, self);
     if (!slot) return;
+    const isOwn = (key: RecordKey): boolean => groupNow(map, { group, key }) === group;
     if (request.key !== undefined) {
+      if (!isOwn(objectKey(bucket.id, request.key))) return;
       const held = await heldIn(context, slot, objectKey(bucket.id, request.key));
       inventory.slots.push({ group, generation: current.generation, objects: [], held });
       return;
     }
-    const objects = await objectsIn(context, slot, bucket.id);
+    const objects = await objectsIn(context, slot, bucket.id, isOwn);
     inventory.slots.push({ group, generation: current.generation, objects });
   });
   inventory.slots.sort((a, b) => a.group - b.group);

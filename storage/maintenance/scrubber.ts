@@ -5,12 +5,12 @@ import { ignore } from '../../base/async.ts';
 import { RetryQueue, type ErrorScope } from '../volume/background-errors.ts';
 import type { Context } from '../rpc/context.ts';
 import { repairFacts, readFact, writeFact } from '../volume/facts.ts';
-import { isProbeKey, justAfter, nameOf, type RecordKey } from '../volume/keys.ts';
+import { groupNow, isProbeKey, justAfter, nameOf, type RecordKey } from '../volume/keys.ts';
 import { blobsOf, ownerOf, type Blob, type KeyRecord, type WriteId } from '../volume/record.ts';
-import { damageOf } from '../volume/records.ts';
 import { CHANGES, GENERATION_PREFIX_BYTES, generationOf, generationPrefix, INLINE, RECORDS } from '../volume/schema.ts';
 import { slotHeldBy, slotsHeldBy, type Slot } from '../volume/slots.ts';
 import { CORRUPT, unlessCorrupt } from '../volume/tables.ts';
+import { damageOf } from '../volume/usage.ts';
 import type { Volume } from '../volume/volume.ts';
 import type { RateLimiter } from '../repair/rate-limiter.ts';
 
@@ -97,8 +97,9 @@ export class Scrubber {
   /** Checks a write's fragments now, because a reader could not use one of them. */
   suspect(group: number, key: RecordKey, owner: WriteId): void {
     const { self, volume } = this.context;
-    if (!volume.maps.map || this.suspects.has(owner)) return;
-    const checks = slotsHeldBy(volume.maps.map, group, self).map(async (slot) => {
+    const { map } = volume.maps;
+    if (!map || this.suspects.has(owner)) return;
+    const checks = slotsHeldBy(map, groupNow(map, { group, key }), self).map(async (slot) => {
       const record = unlessCorrupt(volume.records.get(slot, key));
       if (record && ownerOf(record) === owner && !damageOf(volume.tables, slot, key))
         await this.attempt({ group, generation: slot.generation, key }, () => this.check(slot, key, record));
@@ -115,8 +116,8 @@ export class Scrubber {
   private async scrubRow(row: string): Promise<void> {
     const { self, volume } = this.context;
     await this.limiter.take(BYTES_PER_ENTRY);
-    const slot = slotHeldBy(volume.maps.require(), generationOf(row), self);
     const key = row.slice(GENERATION_PREFIX_BYTES);
+    const slot = slotHeldBy(volume.maps.require(), { ...generationOf(row), key }, self);
     const record = slot && volume.records.get(slot, key);
     if (!record || record === CORRUPT) return;
     await volume.records.repairListing(slot, key, record);

@@ -85,7 +85,7 @@ export class Mirror {
       reachable: connection.isUp,
       // Until the mirror has answered or failed, an empty backlog is no evidence.
       groups:
-        connection.isUp || connection.error
+        (connection.isUp || connection.error) && outbox.isNumberedAs(this.context.volume.maps.require())
           ? backlogs.map((backlog) => [backlog.group, this.reportedGeneration(backlog), backlog.objects])
           : [],
       objectsBehind: behind.reduce((sum, { objects }) => sum + objects, 0),

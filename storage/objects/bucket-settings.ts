@@ -62,7 +62,7 @@ export class BucketSettings {
       const state = this.describe(bucket);
       const { settings, denies, expires, versioning = state.versioning, unchanged } = await change(state);
       // An older member would ignore the settings, and look for their record in the wrong group.
-      if (!context.volume.maps.require().conditionalWrites) {
+      if (!context.volume.maps.require().upgraded) {
         if (unchanged) return;
         throw awaitsUpgrade("Changes of a bucket's settings");
       }

@@ -48,7 +48,7 @@ export function objectStore<A>(
     createBucket: (bucket) => all.create(bucket),
     deleteBucket: async (bucket) => all.delete(await buckets.confirm(bucket)),
     requireUpgraded(requests) {
-      if (!context.volume.maps.require().conditionalWrites) throw awaitsUpgrade(requests);
+      if (!context.volume.maps.require().upgraded) throw awaitsUpgrade(requests);
     },
     allowsPublicBuckets: async () => (await confirmedMap(context)).map.publicAccess === 'allowed',
     bucketState: async (bucket) => buckets.pin(bucket, await settings.stateOf(bucket)),
@@ -71,7 +71,7 @@ export function objectStore<A>(
       }),
     amend: (bucket, name, change, { atomic = false, ...version } = {}) =>
       onKey(bucket, name, async (key) => {
-        if (atomic && !context.volume.maps.require().conditionalWrites) {
+        if (atomic && !context.volume.maps.require().upgraded) {
           const info = await head(key, version);
           if (!info || pack(change(info)).equals(pack(info.attributes))) return info;
           throw awaitsUpgrade('Changes of this kind');

@@ -153,8 +153,7 @@ export class Uploads<A> {
     const prefix = keys.partsPrefix(bucket, key, uploadId);
     const partKey = (number: number): keys.RecordKey => keys.partKey(bucket, key, uploadId, number);
     const from = after === undefined ? undefined : keys.justAfter(partKey(Math.min(after, MAX_PART_NUMBER)));
-    const group = keys.groupOf(partKey(0), this.context.volume.maps.require().groups.length);
-    for await (const part of walkKeys(this.context, { prefix, from, group, expected })) {
+    for await (const part of walkKeys(this.context, { prefix, from, beside: partKey(0), expected })) {
       // Another key may hold this one's name and upload id within its own.
       if (part.key.length === partKey(0).length) yield part;
     }

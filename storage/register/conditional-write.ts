@@ -43,7 +43,7 @@ export function awaitsUpgrade(requests: string): StoreError {
 }
 
 export function requireJudgeable({ map, group }: Found): void {
-  if (!map.conditionalWrites) throw awaitsUpgrade('Conditional writes');
+  if (!map.upgraded) throw awaitsUpgrade('Conditional writes');
   if (map.mirror?.refills.some((order) => order.group === group)) {
     throw new StoreError(
       'Unavailable',
@@ -112,7 +112,7 @@ export async function updateRecord(
       await data.place(now, { evenIfLost: true });
       return data.owner;
     });
-  if (found.map.conditionalWrites) {
+  if (found.map.upgraded) {
     const swap = new CompareAndSwap(context, judge);
     let written: KeyRecord | undefined;
     try {
@@ -130,7 +130,7 @@ export async function updateRecord(
   const record: KeyRecord = { ...fields, version: [epoch, counter, owner] };
   await underNewestMap(context, (map) => {
     const located = locateForClient(map, key);
-    if (map.conditionalWrites || located.placements.purgedAt !== found.placements.purgedAt) {
+    if (map.upgraded || located.placements.purgedAt !== found.placements.purgedAt) {
       throw new StoreError('Unavailable', 'A purge or an upgrade overtook this change. Try it again.');
     }
     return commitWithData(context, located, record);

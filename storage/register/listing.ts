@@ -1,4 +1,5 @@
 // Merges the members' sorted key streams. A key is shown only once a majority of every group has been read past it.
+import { groupsOfSet, setOfBucket } from '../../cluster/grouping.ts';
 import { MAX_SLOTS, type ClusterMap, type Group, type MemberId } from '../../cluster/map.ts';
 import type { ByteString } from '../host.ts';
 import { beyond, bucketOf, foldedPrefix, groupOf, justAfter, type Fold, type RecordKey } from '../volume/keys.ts';
@@ -21,8 +22,8 @@ export interface Walk {
   fold?: Fold;
   /** How many are likely to be taken. It sizes the pages. */
   expected: number;
-  /** Set when all the keys are in one group. */
-  group?: number;
+  /** Set when all the keys are in the group of this one. */
+  beside?: RecordKey;
   /** For the delete that has closed the bucket. */
   whileClosed?: boolean;
 }
@@ -37,16 +38,19 @@ export interface Listed {
 const NO_VOTES: Votes = { current: 'none', next: 'none' };
 const SPARE_ROWS = 2;
 
-const distinctByMap = new WeakMap<ClusterMap, Group[]>();
+const distinctByMap = new WeakMap<ClusterMap, Map<number | undefined, Group[]>>();
 
-/** One group for each set of members that must give a majority. */
-export function distinctGroups(map: ClusterMap): Group[] {
-  let groups = distinctByMap.get(map);
+/** One group for each set of members that must give a majority: of all groups, or of those that hold the bucket's keys. */
+export function distinctGroups(map: ClusterMap, bucket?: number): Group[] {
+  const set = bucket === undefined ? undefined : setOfBucket(map, bucket);
+  const known = distinctByMap.get(map) ?? new Map<number | undefined, Group[]>();
+  let groups = known.get(set?.first);
   if (!groups) {
     const name = ({ current, next }: Group): string =>
       [current, next].map((p) => p?.members.toSorted().join()).join('/');
-    groups = [...new Map(map.groups.map((group) => [name(group), group])).values()];
-    distinctByMap.set(map, groups);
+    const among = set ? map.groups.slice(set.first, set.first + set.count) : map.groups;
+    groups = [...new Map(among.map((group) => [name(group), group])).values()];
+    distinctByMap.set(map, known.set(set?.first, groups));
   }
   return groups;
 }
@@ -104,7 +108,7 @@ function merge(map: ClusterMap, pages: ReadonlyMap<MemberId, Page>): Scanned<Row
     }
   });
   const rows = [...keys].map(([key, listed]): Row => {
-    const group = listed.at(-1)!.group ?? groupOf(key, map.groups.length);
+    const group = listed.at(-1)!.group ?? groupOf(key, map);
     const votesOf = (member: MemberId): Votes | undefined =>
       pages.has(member) ? (listed[members.indexOf(member)] ?? NO_VOTES) : undefined;
     const { newest, settled } = tally(map.groups[group]!, votesOf);
@@ -116,11 +120,11 @@ function merge(map: ClusterMap, pages: ReadonlyMap<MemberId, Page>): Scanned<Row
 function fetchRound(context: Context, walk: Walk, from: ByteString, wanted: number): Promise<Scanned<Row>> {
   const { self, peers, tuning } = context;
   return underNewestMap(context, async (map) => {
-    if (!walk.whileClosed) requireOpenBucket(map, bucketOf(walk.prefix));
-    for (const group of walk.group === undefined ? map.groups.keys() : [walk.group]) requireRecords(map, group);
-    const { members, quorum } = majorityOfEach(
-      walk.group === undefined ? distinctGroups(map) : [map.groups[walk.group]!],
-    );
+    const bucket = bucketOf(walk.prefix);
+    if (!walk.whileClosed) requireOpenBucket(map, bucket);
+    const only = walk.beside === undefined ? undefined : groupOf(walk.beside, map);
+    for (const group of only === undefined ? groupsOfSet(setOfBucket(map, bucket)) : [only]) requireRecords(map, group);
+    const { members, quorum } = majorityOfEach(only === undefined ? distinctGroups(map, bucket) : [map.groups[only]!]);
     // In a large cluster each member holds only its share of any run of keys.
     const share = Math.min(1, MAX_SLOTS / members.size);
     const limit = Math.min(Math.ceil(wanted * share) + SPARE_ROWS, tuning.pageRows);

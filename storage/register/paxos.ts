@@ -38,7 +38,7 @@ export function versionUnder(place: Place, judged: KeyRecord | undefined, ballot
 
 /** Whether a proposer that missed this record could sort above it, so that it must not spread unless it is settled. */
 export function competesWithBallots(place: Place, { version, revision }: KeyRecord): boolean {
-  return !!place.map.conditionalWrites && (!!version[3] || !!revision || version[0] < floorOf(place));
+  return !!place.map.upgraded && (!!version[3] || !!revision || version[0] < floorOf(place));
 }
 
 /** Rule C4. Passing a record on is safe if its writer's own commit could still arrive. Otherwise it takes a new ballot. */

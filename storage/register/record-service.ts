@@ -1,8 +1,9 @@
 // A member's answers to fenced requests. Each runs under the same map as its caller.
+import { originOf } from '../../cluster/grouping.ts';
 import { sinceOf, type ClusterMap, type Placement } from '../../cluster/map.ts';
 import type { ByteString, Host } from '../host.ts';
 import { lastCommit } from '../volume/facts.ts';
-import { beyond, foldedPrefix, groupOf, justAfter, type RecordKey } from '../volume/keys.ts';
+import { beyond, foldedPrefix, groupNow, groupOf, justAfter, type RecordKey } from '../volume/keys.ts';
 import {
   blobsOf,
   compareBallots,
@@ -15,7 +16,7 @@ import {
   type KeyRecord,
 } from '../volume/record.ts';
 import { CHANGES, commitKey, commitOf, generationPrefix, KEYS, RECORDS, type Change } from '../volume/schema.ts';
-import { placementsOwed, slotHeldBy, slotIn, slotsHeldBy } from '../volume/slots.ts';
+import { placementsOwed, slotIn, slotsHeldBy } from '../volume/slots.ts';
 import { CORRUPT, unlessCorrupt, type Reader, type Transaction } from '../volume/tables.ts';
 import type { Volume } from '../volume/volume.ts';
 import type { Tuning } from '../tuning.ts';
@@ -29,6 +30,11 @@ const BLOBS_PER_ROW = 16;
 
 function rowsFor(record: KeyRecord | undefined): number {
   return 1 + Math.floor((record ? blobsOf(record).length : 0) / BLOBS_PER_ROW);
+}
+
+/** Rule S2. Siblings share rows, and those of one that has left are stale. */
+function holdsKey(map: ClusterMap, group: number, key: RecordKey): boolean {
+  return groupNow(map, { group, key }) === group;
 }
 
 export class RecordService implements Handlers<keyof FencedOperations, [ClusterMap]> {
@@ -58,7 +64,7 @@ export class RecordService implements Handlers<keyof FencedOperations, [ClusterM
     const votes: Votes[] = [];
     let rowsLeft = keys.length + this.tuning.pageRows;
     for (const key of keys) {
-      const cast = this.votesOn(map, groupOf(key, map.groups.length), key);
+      const cast = this.votesOn(map, groupOf(key, map), key);
       votes.push(cast);
       if ((rowsLeft -= rowsFor(recordIn(cast.current) ?? recordIn(cast.next))) <= 0) break;
     }
@@ -78,8 +84,11 @@ export class RecordService implements Handlers<keyof FencedOperations, [ClusterM
 
   async commit(request: Request<'commit'>, map: ClusterMap): Promise<object> {
     const { tables, records, pins, identity } = this.volume;
-    const slot = slotHeldBy(map, request, identity.memberId);
+    const { group, generation } = request;
+    const slot = slotsHeldBy(map, group, identity.memberId).find((held) => held.generation === generation);
     if (!slot) throw new Error('It has no slot in that placement.');
+    if (!request.records.every(([key]) => holdsKey(map, group, key)))
+      throw new RangeError('A record was sent for a group that does not hold its key.');
     const takesRoom = ([key, record]: KeyedRecord): boolean =>
       !isTombstone(record) && compareRecords(record, unlessCorrupt(records.get(slot, key))) > 0;
     if (!request.evenIfFull && !this.volume.receiver.hasRoomForRecords() && request.records.some(takesRoom)) {
@@ -122,7 +131,7 @@ export class RecordService implements Handlers<keyof FencedOperations, [ClusterM
       const keys = this.volume.tables.page(KEYS, cursor, to, fold ? 1 : rowsLeft);
       if (keys.length === 0) return undefined;
       for (const [key] of keys) {
-        const group = groupOf(key, map.groups.length);
+        const group = groupOf(key, map);
         const { current, next } = this.votesOn(map, group, key);
         const newest = newestOf([recordIn(current), recordIn(next)]);
         const prefix = newest && isListed(newest, withMarkers) ? foldedPrefix(key, fold) : undefined;
@@ -135,18 +144,19 @@ export class RecordService implements Handlers<keyof FencedOperations, [ClusterM
     return cursor;
   }
 
-  scanGeneration(request: Request<'scanGeneration'>): Reply<'scanGeneration'> {
-    if (!this.volume.identity.tookPartIn(request.generation))
-      throw new Error('Its volume is from before that placement.');
-    const prefix = generationPrefix(request);
+  scanGeneration(request: Request<'scanGeneration'>, map: ClusterMap): Reply<'scanGeneration'> {
+    const { group, generation } = request;
+    if (!this.volume.identity.tookPartIn(generation)) throw new Error('Its volume is from before that placement.');
+    const filed = { group: originOf(map, group), generation };
+    const prefix = generationPrefix(filed);
     const { pageRows } = this.tuning;
     const rows = this.volume.tables.page(RECORDS, prefix + request.from, beyond(prefix), pageRows);
     const entries: [RecordKey, Vote][] = [];
     let rowsLeft = pageRows;
     for (const [row, stored] of rows) {
       const key = row.slice(prefix.length);
-      if (stored === CORRUPT) this.volume.records.noteCorrupt(request);
-      entries.push([key, stored === CORRUPT ? 'corrupt' : stored.record]);
+      if (stored === CORRUPT) this.volume.records.noteCorrupt(filed);
+      if (holdsKey(map, group, key)) entries.push([key, stored === CORRUPT ? 'corrupt' : stored.record]);
       rowsLeft -= rowsFor(stored === CORRUPT ? undefined : stored.record);
       if (rowsLeft <= 0) return { entries, horizon: justAfter(key) };
     }

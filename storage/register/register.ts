@@ -28,7 +28,7 @@ export interface Found extends Located {
 export type LookupReplies = ReadonlyMap<MemberId, Reply<'lookup'>>;
 
 export function locate(map: ClusterMap, key: RecordKey): Located {
-  const group = groupOf(key, map.groups.length);
+  const group = groupOf(key, map);
   return { map, key, group, placements: map.groups[group]! };
 }
 

@@ -37,12 +37,12 @@ export class CatchUp {
   constructor(private readonly context: Context) {}
 
   /** Every acknowledged record is on a majority, so pulling all of any majority finds it. */
-  isCaughtUp(group: number, placement: Placement): boolean {
+  isCaughtUp(origin: number, placement: Placement): boolean {
     const { self, host, tuning } = this.context;
     const since = host.clock.elapsed() - FRESH_ROUNDS * tuning.upkeepMs;
     return hasMajority(placement, (member) => {
       const { drainedAt = -Infinity, retries } = this.followers.get(member) ?? {};
-      return member === self || (drainedAt >= since && !retries!.scopes.some((scope) => scope.group === group));
+      return member === self || (drainedAt >= since && !retries!.scopes.some((scope) => scope.group === origin));
     });
   }
 
@@ -113,14 +113,10 @@ export class CatchUp {
     for (const placement of slots.values()) await this.fetchInto(map, peer, change, placement);
   }
 
-  private async fetchInto(
-    map: ClusterMap,
-    peer: MemberId,
-    { group, key }: Change,
-    placement: Placement,
-  ): Promise<void> {
+  private async fetchInto(map: ClusterMap, peer: MemberId, { key }: Change, placement: Placement): Promise<void> {
     const { self } = this.context;
     const located = locate(map, key);
+    const { group } = located;
     const { current, next } = located.placements;
     const generation = sinceOf(placement, self);
     const inCurrent = generation === sinceOf(current, self) && current.members.includes(self);

@@ -6,6 +6,7 @@ import { dataOf, migrate } from '../blobs/migrate.ts';
 import { CONCURRENT_SMALL_BLOBS } from '../blobs/rebuild.ts';
 import type { Context } from '../rpc/context.ts';
 import { readInBackground } from '../register/background-settle.ts';
+import { locate } from '../register/register.ts';
 import { justAfter, type RecordKey } from '../volume/keys.ts';
 import { compareVersions, ownerOf, sizeOf, type KeyRecord } from '../volume/record.ts';
 import { DAMAGE, GENERATION_PREFIX_BYTES, generationOf } from '../volume/schema.ts';
@@ -27,8 +28,8 @@ export interface Damaged {
 
 /** What a row of the damage table is about, if its slot and record are still here. */
 export function damagedAt({ self, volume }: Context, map: ClusterMap, row: ByteString): Damaged | undefined {
-  const slot = slotHeldBy(map, generationOf(row), self);
   const key = row.slice(GENERATION_PREFIX_BYTES);
+  const slot = slotHeldBy(map, { ...generationOf(row), key }, self);
   const record = slot && unlessCorrupt(volume.records.get(slot, key));
   return record && { slot: slot!, key, record };
 }
@@ -77,12 +78,13 @@ export class FragmentRepair {
     const { context, meter } = this;
     const { records, receiver, maps } = context.volume;
     const map = maps.require();
-    const [to] = placementsServed(map, slot, context.self);
+    const row = { ...slot, key };
+    const [to] = placementsServed(map, row, context.self);
     const owner = ownerOf(record);
     // The write's own fragment may be just about to land.
     if (!to || record.unreadable || receiver.isSealing(owner)) return false;
     if (!receiver.hasRoom((sizeOf(record) * slot.rows.length) / slot.width, true)) return false;
-    const from = activePlacements(map.groups[slot.group]!);
+    const from = activePlacements(locate(map, key).placements);
     const writes = [dataOf(key, record)];
     const undecodable = await migrate(context, { group: slot.group, writes, from, to, slots: 'own', meter });
     if (undecodable.size === 0) {
@@ -91,7 +93,7 @@ export class FragmentRepair {
     }
     // Fragments also go when their record is replaced, or their generation ends.
     const found = await readInBackground(context, key);
-    if (compareVersions(found.record?.version, record.version) !== 0 || !slotHeldBy(found.map, slot, context.self))
+    if (compareVersions(found.record?.version, record.version) !== 0 || !slotHeldBy(found.map, row, context.self))
       return false;
     await records.ifStillHeld(slot, key, record, (txn) => records.setDamage(txn, slot, key, 'lost'));
     return true;

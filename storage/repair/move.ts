@@ -1,4 +1,5 @@
 // Copies one group into its `next`. Slots that are kept get only the records that they lack, and the others start empty (rule 6).
+import { regroupedAt } from '../../cluster/grouping.ts';
 import { goneMembers, hasMajority, keptMembers, majorityOf, sinceOf } from '../../cluster/map.ts';
 import type { ClusterMap, Group, MemberId, NextPlacement } from '../../cluster/map.ts';
 import type { MoveReport } from '../../cluster/member.ts';
@@ -36,6 +37,7 @@ export class Move {
   private readonly retries: RetryQueue;
   /** Unset once every page has been read. */
   private cursor: ByteString | undefined = '';
+  private readonly regroupedAt: number;
 
   constructor(
     private readonly context: Context,
@@ -45,6 +47,7 @@ export class Move {
   ) {
     this.report = { group, generation, state: 'waiting', keys: 0, bytes: 0, seconds: 0, fromMinority: false };
     this.retries = new RetryQueue(context.volume.errors);
+    this.regroupedAt = regroupedAt(context.volume.maps.require());
     const { pace, paceRecords, paceTogether, stepBytes } = memberMeter;
     const wrote = (bytes: number): void => {
       this.report.bytes += bytes;
@@ -53,9 +56,11 @@ export class Move {
     this.meter = { pace, paceRecords, paceTogether, stepBytes, wrote };
   }
 
-  /** Whether the map still gives this move to this member. */
+  /** Whether the map still gives this move to this member. Once its group's number may mean other keys, it begins again (rule S4). */
   isWanted(): boolean {
-    const { next } = this.context.volume.maps.require().groups[this.report.group]!;
+    const map = this.context.volume.maps.require();
+    if (regroupedAt(map) !== this.regroupedAt) return false;
+    const { next } = map.groups[this.report.group]!;
     return next?.generation === this.report.generation && next.mover === this.context.self;
   }
 

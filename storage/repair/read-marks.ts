@@ -27,8 +27,8 @@ export class ReadMarks {
   /** A mark lasts until its group has moved, or has all its members again. */
   report(): MemberReport['readGroups'] {
     for (const [group, generation] of this.marks) {
-      const { current } = this.context.volume.maps.require().groups[group]!;
-      if (current.generation !== generation || !this.lacksMember(current)) this.marks.delete(group);
+      const current = this.context.volume.maps.require().groups[group]?.current;
+      if (current?.generation !== generation || !this.lacksMember(current)) this.marks.delete(group);
     }
     return [...this.marks].map(([group, generation]) => ({ group, generation }));
   }

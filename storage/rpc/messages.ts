@@ -1,5 +1,6 @@
 // What members ask of each other.
 import type { Product } from '../../cluster/codes/products.ts';
+import type { MapUpdate } from '../../cluster/map-codec.ts';
 import type { Cursor, MemberId } from '../../cluster/map.ts';
 import type { ByteString } from '../host.ts';
 import type { Reference } from '../volume/fragments/fragments.ts';
@@ -100,8 +101,10 @@ export interface FencedOperations {
  * So a long upload or download is not disturbed by the maps that pass meanwhile.
  */
 export interface OpenOperations {
-  getMap: Operation<object, { map?: Uint8Array }>;
-  putMap: Operation<{ map: Uint8Array }>;
+  /** Without `since`, the epoch of the asker's map, it gives the whole map. */
+  getMap: Operation<{ since?: number }, MapUpdate>;
+  /** Gives the epoch of the map that it then has. */
+  putMap: Operation<MapUpdate, { epoch: number }>;
   cursorOn: Operation<{ member: MemberId }, { cursor?: Cursor }>;
   versions: Operation<{ keys: (Generation & { key: RecordKey })[] }, { versions: (Version | null)[] }>;
   /** `held` answers the query: the version of the slot's record, or null for none. Without it, the slot casts no vote. */

@@ -57,7 +57,7 @@ export class Peers {
     try {
       return await this.send(to, name, request, epoch).catch(async (error: unknown) => {
         if (!isRefusal(error, 'behind')) throw error;
-        await this.once(`put ${to} ${maps.epoch}`, () => this.send(to, 'putMap', { map: maps.encoded! }));
+        await this.once(`put ${to} ${maps.epoch}`, () => this.pushMap(to));
         return this.send(to, name, request, epoch);
       });
     } catch (error) {
@@ -66,11 +66,23 @@ export class Peers {
     }
   }
 
+  /** A peer that is behind nearly always has the map before this one. */
+  private async pushMap(to: MemberId): Promise<void> {
+    const { maps } = this.volume;
+    const { epoch } = maps;
+    const update = maps.updateFrom(epoch - 1);
+    const reply = await this.send(to, 'putMap', update);
+    if (update.mapChanges && reply.epoch < epoch) await this.send(to, 'putMap', { map: maps.encoded });
+  }
+
   private async pullMap(from: MemberId): Promise<void> {
     const { maps } = this.volume;
     await this.once(`get ${from} ${maps.epoch}`, async () => {
-      const { map } = await this.send(from, 'getMap', {});
-      if (map) await maps.adopt(map);
+      const since = maps.epoch;
+      const update = await this.send(from, 'getMap', { since });
+      await maps.adopt(update);
+      if (update.mapChanges && maps.epoch < update.mapChanges.at(-1)!.to)
+        await maps.adopt(await this.send(from, 'getMap', {}));
     });
   }
 

@@ -1,4 +1,5 @@
 // The volume's own metadata, which no peer could restore. Each is stored twice, so that one bad row costs nothing.
+import type { MapChange } from '../../cluster/map-codec.ts';
 import type { MemberId } from '../../cluster/map.ts';
 import { FACTS } from './schema.ts';
 import { CORRUPT, type Reader, type Transaction } from './tables.ts';
@@ -6,6 +7,8 @@ import { CORRUPT, type Reader, type Transaction } from './tables.ts';
 export interface Facts {
   identity: { format: number; memberId: MemberId; clusterId: string };
   map: Uint8Array;
+  /** What has changed since that map. */
+  mapChanges: readonly MapChange[];
   /** The last commit number that was given out. */
   commit: number;
   /** The table of changes has no entries up to this commit number. */
@@ -34,7 +37,17 @@ export function writeFact<Name extends keyof Facts>(txn: Transaction, name: Name
 
 /** Writes a fact again if one of its copies has gone bad. */
 export function repairFacts(txn: Transaction): void {
-  for (const name of ['identity', 'map', 'commit', 'trimmed', 'starts', 'rolledBack', 'restoredTo', 'scrub'] as const) {
+  for (const name of [
+    'identity',
+    'map',
+    'mapChanges',
+    'commit',
+    'trimmed',
+    'starts',
+    'rolledBack',
+    'restoredTo',
+    'scrub',
+  ] as const) {
     if (COPIES.some((copy) => txn.get(FACTS, copy + name) === CORRUPT)) writeFact(txn, name, readFact(txn, name)!);
   }
 }

@@ -1,5 +1,6 @@
 // A record's key is its bucket's id, a kind, and the object's key. Uploads, parts and earlier versions add a suffix of fixed length.
 import { hash } from 'node:crypto';
+import { groupFor, originOf, type Grouped } from '../../cluster/grouping.ts';
 import { PROBE_BUCKET } from '../../cluster/probe.ts';
 import type { ByteString } from '../host.ts';
 
@@ -147,9 +148,14 @@ export function partNumberOf(key: RecordKey): number {
 }
 
 /** An upload, its parts and an earlier version live in the group of their object. */
-export function groupOf(key: RecordKey, groupCount: number): number {
+export function groupOf(key: RecordKey, map: Grouped): number {
   const named = Buffer.from(key.slice(0, BUCKET_BYTES) + nameBytes(key), 'latin1');
-  return Math.floor((parseInt(hash('md5', named).slice(0, 8), 16) / 2 ** 32) * groupCount);
+  return groupFor(map, bucketOf(key), parseInt(hash('md5', named).slice(0, 8), 16));
+}
+
+/** The same, for a key whose group under some other map is known. That saves the hash until a group has split. */
+export function groupNow(map: Grouped, { group, key }: { group: number; key: RecordKey }): number {
+  return map.grouping ? groupOf(key, map) : originOf(map, group);
 }
 
 /** A listing's delimiter, to be looked for from the byte `start` on. */

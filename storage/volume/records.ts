@@ -1,8 +1,10 @@
+import { keptPlacements, sinceOf, type MemberId } from '../../cluster/map.ts';
 import type { BackgroundErrors } from './background-errors.ts';
-import type { BucketCounts } from './bucket-counts.ts';
 import { readFact, takeCommitNumber, writeFact } from './facts.ts';
 import type { Fragments } from './fragments/fragments.ts';
-import { isProbeKey, type RecordKey } from './keys.ts';
+import type { GroupCounts } from './group-counts.ts';
+import { groupNow, isProbeKey, type RecordKey } from './keys.ts';
+import type { MapStore } from './map-store.ts';
 import { keepPromises, promisedBy, raisePromise } from './promises.ts';
 import type { Ballot } from './record.ts';
 import {
@@ -12,7 +14,6 @@ import {
   compareRecords,
   compareVersions,
   isTombstone,
-  isVacant,
   ownerOf,
   sizeOf,
   type KeyRecord,
@@ -30,22 +31,10 @@ import {
   UNLISTED,
   type Damage,
   type Generation,
-  type Usage,
 } from './schema.ts';
 import type { Slot } from './slots.ts';
-import { Stripes } from './stripes.ts';
 import { CORRUPT, unlessCorrupt, type Read, type Reader, type Tables, type Transaction } from './tables.ts';
-import { addUsage, usageOf } from './usage.ts';
-
-function usageFor(slot: Slot, key: RecordKey, record: KeyRecord): Partial<Usage> {
-  if (isTombstone(record)) return { tombstones: 1 };
-  let rowBytes = 0;
-  for (const [, size] of blobsOf(record)) rowBytes += new Stripes(size, slot.width, slot.blockSize).fragmentLength;
-  const wantedBytes = rowBytes * slot.rows.length;
-  return isProbeKey(key) || isVacant(record)
-    ? { wantedBytes }
-    : { objects: 1, objectBytes: sizeOf(record), wantedBytes };
-}
+import { addUsage, damageOf, usageFor, usageOf } from './usage.ts';
 
 /** Stores the record and logs it under a new commit number, so that peers pull it. */
 function store(txn: Transaction, slot: Slot, key: RecordKey, record: KeyRecord): void {
@@ -81,9 +70,10 @@ export function forgetKey(txn: Transaction, key: RecordKey): void {
   for (const table of [KEYS, DELETED, UNLISTED]) txn.remove(table, key);
 }
 
-export function damageOf(reader: Reader, generation: Generation, key: RecordKey): Damage | undefined {
-  const damage = reader.get(DAMAGE, generationPrefix(generation) + key);
-  return damage === CORRUPT ? 'missing' : damage;
+function noteSuperseded(txn: Transaction, generation: Generation, key: RecordKey, record: KeyRecord): void {
+  if (sizeOf(record) === 0) return;
+  const superseded = { key, version: record.version, blobs: blobsOf(record) };
+  txn.put(SUPERSEDED, generationPrefix(generation) + ownerOf(record), superseded);
 }
 
 /** The records on this volume, with the change log, the damage list and the list of replaced records kept in step. */
@@ -92,13 +82,17 @@ export class Records {
     private readonly tables: Tables,
     private readonly fragments: Fragments,
     private readonly errors: BackgroundErrors,
-    private readonly bucketCounts: BucketCounts,
+    private readonly groupCounts: GroupCounts,
+    private readonly maps: MapStore,
+    private readonly self: MemberId,
   ) {}
 
-  get(generation: Generation, key: RecordKey, reader: Reader = this.tables): Read<KeyRecord> {
-    const stored = reader.get(RECORDS, generationPrefix(generation) + key);
+  /** The group may be the key's under any map, or its origin. */
+  get({ group, generation }: Generation, key: RecordKey, reader: Reader = this.tables): Read<KeyRecord> {
+    const rows = { group: this.maps.originOf(group), generation };
+    const stored = reader.get(RECORDS, generationPrefix(rows) + key);
     if (stored !== CORRUPT) return stored?.record;
-    this.noteCorrupt(generation);
+    this.noteCorrupt(rows);
     return CORRUPT;
   }
 
@@ -212,8 +206,8 @@ export class Records {
   setDamage(txn: Transaction, generation: Generation, key: RecordKey, damage: Damage | undefined): void {
     const before = damageOf(txn, generation, key);
     if (damage === before || isProbeKey(key)) return;
-    if (before) addUsage(txn, generation, { [before]: -1 });
-    if (damage) addUsage(txn, generation, { [damage]: 1 });
+    if (before) this.countDamage(txn, generation, key, before, -1);
+    if (damage) this.countDamage(txn, generation, key, damage, 1);
     if (damage) txn.put(DAMAGE, generationPrefix(generation) + key, damage);
     else txn.remove(DAMAGE, generationPrefix(generation) + key);
   }
@@ -236,8 +230,28 @@ export class Records {
     this.erase(txn, slot, key);
   }
 
-  /** Removes a record and leaves its fragments and its place among the keys to the caller. */
-  erase(txn: Transaction, generation: Generation, key: RecordKey): void {
+  /** Removes a record whose group has left a generation that others still share, and hands its fragments to the collector. */
+  leave(txn: Transaction, generation: Generation, key: RecordKey): void {
+    const record = unlessCorrupt(this.get(generation, key, txn));
+    if (record) {
+      addUsage(txn, generation, usageFor(undefined, key, record), -1);
+      noteSuperseded(txn, generation, key, record);
+    }
+    this.drop(txn, generation, key);
+  }
+
+  /** Removes a record of a generation that its group has left, and leaves its fragments to the caller. */
+  drop(txn: Transaction, { group, generation }: Generation, key: RecordKey): void {
+    this.erase(txn, { group, generation }, key);
+    // A record is committed only under a map that is already durable, so this one names every generation with any.
+    const map = this.maps.require();
+    const kept = keptPlacements(map.groups[groupNow(map, { group, key })]!).map((each) => sinceOf(each, this.self));
+    if (kept.every((since) => !txn.get(RECORDS, generationPrefix({ group, generation: since }) + key))) {
+      forgetKey(txn, key);
+    }
+  }
+
+  private erase(txn: Transaction, generation: Generation, key: RecordKey): void {
     const row = generationPrefix(generation) + key;
     const held = unlessCorrupt(txn.get(RECORDS, row));
     if (held) txn.remove(CHANGES, commitKey(held.commit));
@@ -247,7 +261,12 @@ export class Records {
 
   private count(txn: Transaction, slot: Slot, key: RecordKey, record: KeyRecord, sign: number): void {
     addUsage(txn, slot, usageFor(slot, key, record), sign);
-    this.bucketCounts.note(txn, slot, key, record, sign);
+    this.groupCounts.noteRecord(txn, slot, key, record, sign);
+  }
+
+  private countDamage(txn: Transaction, generation: Generation, key: RecordKey, damage: Damage, sign: number): void {
+    addUsage(txn, generation, { [damage]: sign });
+    this.groupCounts.noteDamage(txn, generation, key, damage, sign);
   }
 
   private require<T>(slot: Slot, row: Read<T>): T | undefined {
@@ -257,8 +276,6 @@ export class Records {
   }
 
   private supersede(txn: Transaction, slot: Slot, key: RecordKey, record: KeyRecord): void {
-    if (sizeOf(record) === 0) return;
-    const superseded = { key, version: record.version, blobs: blobsOf(record) };
-    if (slot.rows.length > 0) txn.put(SUPERSEDED, generationPrefix(slot) + ownerOf(record), superseded);
+    if (slot.rows.length > 0) noteSuperseded(txn, slot, key, record);
   }
 }

@@ -11,7 +11,10 @@ const GROUP_BYTES = 2;
 const NUMBER_BYTES = 6;
 export const GENERATION_PREFIX_BYTES = GROUP_BYTES + NUMBER_BYTES;
 
-/** Names one slot's rows on a volume. The generation is the one in which the slot began: see `sinceOf`. */
+/**
+ * Names a slot's rows on a volume, by its group's origin (`originOf`) and the generation in which it began (`sinceOf`).
+ * Siblings with the same generation share the rows. A key tells whose a row is: see `groupNow`.
+ */
 export interface Generation {
   readonly group: number;
   readonly generation: number;
@@ -116,8 +119,10 @@ export interface MirrorState {
   auditedAt: number;
   /** When each bucket that was sent to was made there. Another time means that it has been wiped. */
   twins: [bucket: number, madeAt: string][];
-  /** The prefixes of the generations that it sends. */
+  /** The prefixes of the generations that it sends. Here and in OUTBOX they name a group itself, and not its origin. */
   generations: ByteString[];
+  /** The `regroupedAt` of the map that numbered those groups. */
+  regroupedAt?: number;
 }
 
 /** One row, with an empty key. */
@@ -205,7 +210,7 @@ export interface Usage {
   objects: number;
   objectBytes: number;
   tombstones: number;
-  /** The fragment bytes that the generation refers to, and those that its records call for. */
+  /** The fragment bytes that the generation refers to, and those that its records call for until a group has split. */
   heldBytes: number;
   wantedBytes: number;
   missing: number;

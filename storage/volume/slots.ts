@@ -1,13 +1,16 @@
 import type { Row } from '../../cluster/codes/gf256.ts';
 import { canWrite, parseLayout, sharedSlots } from '../../cluster/codes/layout.ts';
+import { originOf, siblingsOf } from '../../cluster/grouping.ts';
 import {
   activePlacements,
+  keptPlacements,
   maskOf,
   sinceOf,
   type ClusterMap,
   type MemberId,
   type Placement,
 } from '../../cluster/map.ts';
+import { groupNow, type RecordKey } from './keys.ts';
 import type { Change, Generation } from './schema.ts';
 import { nameOfRow } from './stripes.ts';
 
@@ -16,7 +19,7 @@ export interface NamedRow {
   readonly coefficients: Row;
 }
 
-/** What one member holds of a placement. Its generation is the one in which it began. A witness has no rows. */
+/** What one member holds of a placement. Its group is the origin, and its generation the one in which it began. A witness has no rows. */
 export interface Slot extends Generation {
   /** That of the map which gave it. */
   readonly epoch: number;
@@ -54,7 +57,8 @@ function slotAt(map: ClusterMap, group: number, placement: Placement, index: num
   const { width } = parseLayout(layout);
   const blockSize = blockSizeFor(map, width);
   const rows = rowsBySlot(layout, blockSize)[index] ?? [];
-  return { group, generation: sinceOf(placement, member), epoch: map.epoch, member, width, blockSize, rows };
+  const generation = sinceOf(placement, member);
+  return { group: originOf(map, group), generation, epoch: map.epoch, member, width, blockSize, rows };
 }
 
 export function dataSlots(map: ClusterMap, group: number, placement: Placement): Slot[] {
@@ -72,17 +76,33 @@ export function slotsHeldBy(map: ClusterMap, group: number, member: MemberId): S
   return slots[0]?.generation === slots[1]?.generation ? slots.slice(0, 1) : slots;
 }
 
-/** Those of `next` and `current` that the member's slot of this generation serves. A kept slot serves both. */
-export function placementsServed(map: ClusterMap, { group, generation }: Generation, member: MemberId): Placement[] {
-  const found = map.groups[group];
-  return (found ? activePlacements(found) : []).filter(
-    (placement) => placement.members.includes(member) && sinceOf(placement, member) === generation,
-  );
+/** A key's row in one generation. */
+export interface RecordRow extends Generation {
+  readonly key: RecordKey;
 }
 
-export function slotHeldBy(map: ClusterMap, generation: Generation, member: MemberId): Slot | undefined {
-  const [placement] = placementsServed(map, generation, member);
-  return placement && slotIn(map, generation.group, placement, member);
+function isHeldIn(placement: Placement, member: MemberId, generation: number): boolean {
+  return placement.members.includes(member) && sinceOf(placement, member) === generation;
+}
+
+/** Those of the key's `next` and `current` that the member's row serves. A kept slot serves both. */
+export function placementsServed(map: ClusterMap, row: RecordRow, member: MemberId): Placement[] {
+  return activePlacements(map.groups[groupNow(map, row)]!).filter((each) => isHeldIn(each, member, row.generation));
+}
+
+export function slotHeldBy(map: ClusterMap, row: RecordRow, member: MemberId): Slot | undefined {
+  const [placement] = placementsServed(map, row, member);
+  return placement && slotIn(map, row.group, placement, member);
+}
+
+/** By group, the member's slots that have this generation's rows. Those of retired placements count. */
+export function slotsSharing(map: ClusterMap, { group, generation }: Generation, member: MemberId): Map<number, Slot> {
+  const slots = new Map<number, Slot>();
+  for (const sibling of siblingsOf(map, group)) {
+    const placement = keptPlacements(map.groups[sibling]!).find((each) => isHeldIn(each, member, generation));
+    if (placement) slots.set(sibling, slotIn(map, sibling, placement, member)!);
+  }
+  return slots;
 }
 
 /**

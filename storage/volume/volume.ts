@@ -1,8 +1,8 @@
 import { BackgroundErrors } from './background-errors.ts';
-import { BucketCounts } from './bucket-counts.ts';
 import type { Host } from '../host.ts';
 import type { Tuning } from '../tuning.ts';
 import { Fragments } from './fragments/fragments.ts';
+import { GroupCounts } from './group-counts.ts';
 import { Identity } from './identity.ts';
 import { FragmentReceiver } from './fragments/receiver.ts';
 import { MapStore } from './map-store.ts';
@@ -16,7 +16,7 @@ export interface Volume {
   readonly identity: Identity;
   readonly maps: MapStore;
   readonly records: Records;
-  readonly bucketCounts: BucketCounts;
+  readonly groupCounts: GroupCounts;
   readonly fragments: Fragments;
   readonly receiver: FragmentReceiver;
   readonly pins: Pins;
@@ -26,17 +26,17 @@ export interface Volume {
 export async function openVolume(host: Host, tuning: Tuning, clusterId: string): Promise<Volume> {
   const tables = new Tables(host.disk.index);
   const identity = await Identity.open(host, tables, clusterId);
-  const maps = new MapStore(tables, identity, clusterId, host.clock);
+  const maps = new MapStore(tables, identity, clusterId, host);
   const errors = new BackgroundErrors(host, tuning, () => ({ member: identity.memberId, epoch: maps.epoch }));
-  const fragments = new Fragments(host, tuning, tables, errors);
-  const bucketCounts = new BucketCounts(tables, host.clock, tuning.pageRows);
+  const fragments = new Fragments(host, tuning, tables, errors, maps);
+  const groupCounts = new GroupCounts(tables, maps, identity.memberId, host.clock, tuning.pageRows);
   return {
     tables,
     identity,
     maps,
     errors,
-    records: new Records(tables, fragments, errors, bucketCounts),
-    bucketCounts,
+    records: new Records(tables, fragments, errors, groupCounts, maps, identity.memberId),
+    groupCounts,
     fragments,
     receiver: new FragmentReceiver(host, tuning, tables, fragments, errors),
     pins: new Pins(host.clock, tuning.leaseMs),

@@ -1,3 +1,4 @@
+import { originOf } from '../../cluster/grouping.ts';
 import type { ClusterMap } from '../../cluster/map.ts';
 import { groupOf, objectKey } from '../../storage/volume/keys.ts';
 import { History } from './checks/history.ts';
@@ -29,7 +30,7 @@ export class Cluster implements Ledger {
   readonly keys: readonly string[];
   /** The name of every bucket that there has been, by its id. */
   readonly buckets = new Map<number, string>();
-  /** The losses that maps have owned up to, by group. */
+  /** The losses that maps have owned up to, by their groups' origin. */
   readonly reportedLoss = new Map<number, Set<'recent' | 'all'>>();
 
   constructor(
@@ -64,11 +65,10 @@ export class Cluster implements Ledger {
   }
 
   onDataLost(bucket: string, key: string | undefined): void {
-    const { length } = this.map.groups;
+    const { map } = this;
     const ids = [...this.buckets].filter(([, name]) => name === bucket).map(([id]) => id);
-    const groups =
-      key === undefined ? [...this.map.groups.keys()] : ids.map((id) => groupOf(objectKey(id, key), length));
-    if (groups.some((group) => this.tolerance.mayHaveLost(group))) return;
+    const groups = key === undefined ? [...map.groups.keys()] : ids.map((id) => groupOf(objectKey(id, key), map));
+    if (groups.some((group) => this.tolerance.mayHaveLost(originOf(map, group)))) return;
     throw new Violation('durability', `${bucket}/${key ?? ''} was said to be lost, and no fault took enough for that.`);
   }
 
@@ -82,7 +82,8 @@ export class Cluster implements Ledger {
       this.history.loosen(bucketRegister(name));
     }
     for (const [group, { loss }] of map.groups.entries()) {
-      if (loss) this.reportedLoss.set(group, (this.reportedLoss.get(group) ?? new Set<typeof loss>()).add(loss));
+      const origin = originOf(map, group);
+      if (loss) this.reportedLoss.set(origin, (this.reportedLoss.get(origin) ?? new Set<typeof loss>()).add(loss));
     }
   }
 }

@@ -1,4 +1,5 @@
 // After repair: what is lost must be reported, and read as an error until a person accepts the loss.
+import { originOf } from '../../cluster/grouping.ts';
 import type { LostKey } from '../../cluster/member.ts';
 import { bucketOf, groupOf, kindOf, nameOf, objectKey, OBJECTS } from '../../storage/volume/keys.ts';
 import { blobsOf } from '../../storage/volume/record.ts';
@@ -96,7 +97,8 @@ export class Loss {
       for (const [key, record] of records) {
         const lost = blobsOf(record).filter(([blob, size]) => size > 0 && !isDecodable(census, site, blob));
         if (lost.length === 0 && !record.unreadable) continue;
-        if (record.unreadable ? !tolerance.outvoted.has(group) : lost.some(([blob]) => !tolerance.doomed.has(blob))) {
+        const isOutvoted = tolerance.outvoted.has(originOf(map, group));
+        if (record.unreadable ? !isOutvoted : lost.some(([blob]) => !tolerance.doomed.has(blob))) {
           throw new Violation('durability', `${nameOf(key)} is lost, and no fault took enough for that.`);
         }
         casualties.push({ bucket: buckets.get(bucketOf(key))!, key: nameOf(key), isObject: kindOf(key) === OBJECTS });
@@ -118,7 +120,7 @@ export class Loss {
     const { map, keys } = this.cluster;
     return map.buckets.flatMap(({ id, name }) =>
       keys
-        .filter((key) => map.groups[groupOf(objectKey(id, key), map.groups.length)]!.loss === 'all')
+        .filter((key) => map.groups[groupOf(objectKey(id, key), map)]!.loss === 'all')
         .map((key) => ({ bucket: name, key })),
     );
   }

@@ -9,6 +9,7 @@ import { KEPT_SLOT_SCRIPTS } from './scripts/kept-slots.ts';
 import { REGRESSION_SCRIPTS } from './scripts/regressions.ts';
 import { RULE_SCRIPTS } from './scripts/rules.ts';
 import { SERVICE_SCRIPTS } from './scripts/service.ts';
+import { SPLIT_SCRIPTS } from './scripts/splits.ts';
 import { VERSION_SCRIPTS } from './scripts/versions.ts';
 import { SeededRun } from './seeded-run.ts';
 import { VersionedRun } from './versioned-run.ts';
@@ -41,6 +42,7 @@ export const SCRIPTS = {
   ...CONDITION_SCRIPTS,
   ...CONTENTION_SCRIPTS,
   ...KEPT_SLOT_SCRIPTS,
+  ...SPLIT_SCRIPTS,
   ...SERVICE_SCRIPTS,
   ...REGRESSION_SCRIPTS,
   ...MUTATION_SCRIPTS,

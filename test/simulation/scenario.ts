@@ -89,6 +89,8 @@ export interface Scenario {
   promptness: number;
   /** The first spec lets a group wait for its repair, and a volume is lost before the chaos begins. */
   startsDamaged: boolean;
+  /** The chance that the wild operator splits groups along with a random move. The real one splits them by size. */
+  splitShare: number;
 }
 
 export const NEVER_MS = 1e9;
@@ -189,6 +191,7 @@ export function drawScenario(dice: Dice): Scenario {
     notifiedShare: dice.pick([0.1, 0.5, 1]),
     promptness: dice.pick([0.1, 1]),
     startsDamaged: operator === 'real' && members >= 5 && dice.chance(0.5),
+    splitShare: dice.pick([0, 0, 0.3, 0.8]),
   };
   if (!scenario.startsDamaged) return scenario;
   const waiting = dice.pick(LAYOUTS_THAT_WAIT.filter((layout) => slotsOf(layout) <= members));

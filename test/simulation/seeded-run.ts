@@ -3,7 +3,7 @@ import { conditionOf } from '../../api/cluster-status.ts';
 import { canRebuild, parseLayout } from '../../cluster/codes/layout.ts';
 import { maskOf, type MemberId } from '../../cluster/map.ts';
 import type { UploadName } from '../../storage/objects/object-store.ts';
-import { unfinishedRepair, unreturnedSpace } from './checks/repair.ts';
+import { miscounted, unfinishedRepair, unreturnedSpace } from './checks/repair.ts';
 import { isBearable } from './checks/tolerance.ts';
 import type { Cluster } from './cluster.ts';
 import { Nemesis } from './faults/nemesis.ts';
@@ -36,6 +36,7 @@ export class SeededRun {
     const dead = this.keepSomeDown();
     await this.repair();
     await this.loss.audit();
+    if (this.cluster.map.grouping) await this.checkCounts();
     await this.readEverything();
     this.loss.excuseForgotten();
     this.cluster.history.check();
@@ -155,6 +156,15 @@ export class SeededRun {
     platform.generation++;
     platform.changed();
     await liveness.waitFor('eager repair', unfinished);
+  }
+
+  private checkCounts(): Promise<void> {
+    const { cluster } = this;
+    return this.liveness.waitFor('counting', async () => {
+      const reports = await Promise.all(cluster.fleet.serving().map(({ member }) => member!.report()));
+      const census = cluster.tolerance.census(cluster.map);
+      return reports.map((report) => census(report.id) && miscounted(cluster.map, census, report)).find(Boolean);
+    });
   }
 
   /** A delete whose outcome is unknown may take the passing bucket away at any time. */

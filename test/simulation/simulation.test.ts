@@ -66,8 +66,10 @@ describe(`every schedule and ${SEEDS} seeds`, () => {
     expect(unreached('path', [...paths, 'loss-recent', 'loss-all', 'lost-key-refused', 'instance-remove'])).toEqual([]);
     expect(unreached('outcome', ['StorageFull', 'DataLost', 'BucketNotEmpty', 'NoSuchUpload', 'killed'])).toEqual([]);
     expect(unreached('path', ['created-if-absent', 'swapped', 'deleted-if-unchanged'])).toEqual([]);
+    expect(unreached('path', ['groups-split', 'own-groups-given', 'own-groups-removed'])).toEqual([]);
+    expect(unreached('path', ['regrouped-in-a-move', 'moved-after-a-split'])).toEqual([]);
     expect(unreached('outcome', ['precondition-failed'])).toEqual([]);
-    expect(unreached('event', ['MapRecovered', 'LossAccepted', 'MemberRestarting'])).toEqual([]);
+    expect(unreached('event', ['MapRecovered', 'LossAccepted', 'MemberRestarting', 'GroupsSplit'])).toEqual([]);
   });
 
   it('finish moves under every code, repair mode and placement that a spec may name', () => {

@@ -43,7 +43,7 @@ export class VersionedRun extends SeededRun {
     const { cluster, liveness, versions } = this;
     await this.found();
     await liveness.retryUntilOk('writing', (request) => versions.put(request, cluster.keys[0]!, 50));
-    await liveness.waitFor('the upgrade', () => (cluster.map.conditionalWrites ? undefined : 'it is not done'), 10);
+    await liveness.waitFor('the upgrade', () => (cluster.map.upgraded ? undefined : 'it is not done'), 10);
     await liveness.retryUntilOk('turning locks on', turnOnLocks);
     await this.chaos();
     const dead = this.keepSomeDown();

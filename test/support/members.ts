@@ -198,7 +198,7 @@ export class Members {
       nextBucketId: buckets.length + 1,
       bucketsChangedAt: 1,
       publicAccess: this.options.publicAccess,
-      conditionalWrites: true,
+      upgraded: true,
       groups: Array.from({ length: groups }, (_, group) => ({
         current: { generation: 1, layout: layout.name, members: holders(group) },
       })),

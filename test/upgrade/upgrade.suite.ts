@@ -22,7 +22,7 @@ let release: string, oldScript: string, old: LocalCluster, names: string[];
 
 const newFolder = () => mkdtemp(join(tmpdir(), 'eris-upgrade-'));
 const isMoving = async (cluster: LocalCluster) => (await cluster.map()).groups.some(({ next }) => next);
-const isConverted = async (cluster: LocalCluster) => (await cluster.map()).conditionalWrites === true;
+const isConverted = async (cluster: LocalCluster) => (await cluster.map()).upgraded === true;
 
 async function killAll(cluster: LocalCluster) {
   const { operatorPid, members } = await cluster.status();

@@ -153,7 +153,7 @@ spec:
                           message: write a whole number from 1 to 1000
                       default: 3
                     max:
-                      description: "The most members. Default: 12."
+                      description: "The most members. It can be raised at any time. Default: 12."
                       type: integer
                       x-kubernetes-validations:
                         - rule: self >= 1 && self <= 1000

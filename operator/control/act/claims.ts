@@ -86,7 +86,7 @@ function keysFor(pass: ActPass, draft: Draft, rules: KeyRules, resource: Resourc
 export function serveClaims(pass: ActPass, draft: Draft): void {
   const { claims } = pass.observation;
   // Until every member is upgraded, some would know neither the keys nor the quotas.
-  if (!claims || !draft.conditionalWrites) return;
+  if (!claims || !draft.upgraded) return;
   holdBuckets(pass, draft, claims);
   limitBuckets(draft, claims);
   const rules = new KeyRules(claims, draft);

@@ -1,5 +1,6 @@
 // Starts moves: finds the members for each, and one of them with time to copy it.
 import { cheapestMovers } from '../../../cluster/codes/layout-repair.ts';
+import { setOfGroup, type GroupSet } from '../../../cluster/grouping.ts';
 import type { Group, MemberId } from '../../../cluster/map.ts';
 import { REPAIR_RESERVE } from '../../../cluster/member.ts';
 import { Placer } from '../../../model/placement/placer.ts';
@@ -35,7 +36,7 @@ export class Dispatcher {
   readonly room: Room;
   private moving: number;
   private readonly loads = new Map<MemberId, { repairs: number; choices: number }>();
-  private readonly placers = new Map<Pool, Placer>();
+  private readonly placers = new Map<string, Placer>();
   private readonly groups: readonly Group[];
 
   constructor(
@@ -66,7 +67,21 @@ export class Dispatcher {
   isFree(index: number): boolean {
     const { current, next, loss } = this.draft.group(index);
     if (next || loss === 'all' || this.pass.working.backoffUntil.has(index)) return false;
-    return current.members.every((id) => this.roster.get(id)!.up);
+    return current.members.every((id) => this.roster.get(id)!.up) && !this.isUncounted(index);
+  }
+
+  get hasUncountedGroups(): boolean {
+    return this.groups.some((_, index) => this.isUncounted(index));
+  }
+
+  /** Just after a split, nobody knows how much room the group needs. */
+  private isUncounted(index: number): boolean {
+    if (!this.draft.grouping) return false;
+    const { generation, members } = this.draft.group(index).current;
+    return members.every((id) => {
+      const { report } = this.roster.get(id)!;
+      return report && slotIn(report, index, generation)?.estimated;
+    });
   }
 
   membersOf(pool: Pool): Member[] {
@@ -79,15 +94,18 @@ export class Dispatcher {
       .filter(belongs);
   }
 
-  placer(pool: Pool): Placer {
-    let placer = this.placers.get(pool);
+  /** Groups are of one size only within a set, so each set is spread evenly by itself. */
+  placer(pool: Pool, { first, count }: GroupSet): Placer {
+    let placer = this.placers.get(`${pool} ${first}`);
     if (!placer) {
       const members = this.membersOf(pool);
       const hosts = members.map((member) => memberHost(this.pass, member));
       const preference = preferenceOf(this.pass, this.rules.goal, members);
-      const assignments = this.draft.groups.map((group) => group.next ?? group.current);
+      const assignments = this.draft.groups.map(({ current, next }, group) =>
+        group >= first && group < first + count ? (next ?? current) : undefined,
+      );
       this.placers.set(
-        pool,
+        `${pool} ${first}`,
         (placer = new Placer({ hosts, assignments, strictZones: this.rules.strictZones, ...preference })),
       );
     }
@@ -103,7 +121,8 @@ export class Dispatcher {
   ): Assignment | undefined {
     for (const pool of pools) {
       for (const shape of shapes) {
-        const members = this.placer(pool).place(index, shape, this.room.lacking(index, shape.layout, reserve));
+        const placer = this.placer(pool, setOfGroup({ groups: this.groups, grouping: this.draft.grouping }, index));
+        const members = placer.place(index, shape, this.room.lacking(index, shape.layout, reserve));
         if (members) return { layout: shape.layout, members };
       }
     }
@@ -117,7 +136,7 @@ export class Dispatcher {
     if (mover === undefined) return false;
     const { epoch } = this.draft;
     const next = { generation: epoch, layout: assignment.layout, members: assignment.members, mover };
-    const mayKeep = (id: MemberId): boolean => this.draft.conditionalWrites && !this.isCorrupt(index, id);
+    const mayKeep = (id: MemberId): boolean => this.draft.upgraded && !this.isCorrupt(index, id);
     this.draft.setGroup(index, withMove(group, purpose === 'purge' ? { ...next, purge: true } : next, mayKeep));
     this.quota.change(shapeOf(group.current), shapeOf(assignment));
     this.addLoad(mover, purpose === 'repair');

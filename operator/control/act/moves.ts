@@ -1,5 +1,6 @@
 // The reasons to move a group, in the order in which they are served.
 import { overheadOf, parseLayout } from '../../../cluster/codes/layout.ts';
+import { setOfGroup, setsOf } from '../../../cluster/grouping.ts';
 import { REPAIR_RESERVE, WRITE_RESERVE } from '../../../cluster/member.ts';
 import type { Reassignment } from '../../../model/placement/placer.ts';
 import type { Shape, ShapeCount } from '../../../model/types.ts';
@@ -137,7 +138,8 @@ function reassign({ draft, roster, dispatcher }: MoveContext, { group, members }
 function scatter(context: MoveContext): boolean {
   const { pass, draft, dispatcher } = context;
   const arrangement = pass.kept.arrangement!;
-  const left = arrangement.clustered;
+  // A map that was recovered or restored may have fewer groups.
+  const left = arrangement.clustered?.filter((group) => draft.group(group));
   if (!left) {
     pass.note({ scattering: undefined });
     return false;
@@ -145,7 +147,7 @@ function scatter(context: MoveContext): boolean {
   const [strategy, last] = [strategyKey(arrangement), pass.working.scattering];
   const scattering = new Map(last?.strategy === strategy ? last.moves : []);
   for (const group of left.filter((each) => dispatcher.isFree(each)).slice(0, dispatcher.allowance)) {
-    const members = dispatcher.placer('roomy').scatter(group);
+    const members = dispatcher.placer('roomy', setOfGroup(draft, group)).scatter(group);
     if (members && reassign(context, { group, members })) scattering.set(group, draft.epoch);
   }
   pass.note({ scattering: { strategy, moves: scattering } });
@@ -177,8 +179,13 @@ export function rebalance(context: MoveContext, toMakeRoom: boolean): void {
   // The room on a lost volume's successor is for the slots that wait, and filling it now would only add traffic.
   const evenOut = deferred.size === 0;
   const isFree = (group: number): boolean => dispatcher.isFree(group);
-  const moves = known ? [] : dispatcher.placer('staying').rebalance(dispatcher.allowance, isFree, { evenOut });
-  if (moves.length === 0 && pass.working.backoffUntil.size === 0) pass.note({ balanced: { assignments, hosts } });
+  const moves: Reassignment[] = [];
+  for (const set of known ? [] : setsOf(draft)) {
+    const limit = dispatcher.allowance - moves.length;
+    if (limit > 0) moves.push(...dispatcher.placer('staying', set).rebalance(limit, isFree, { evenOut }));
+  }
+  const mayHaveSkipped = pass.working.backoffUntil.size > 0 || (!known && dispatcher.hasUncountedGroups);
+  if (moves.length === 0 && !mayHaveSkipped) pass.note({ balanced: { assignments, hosts } });
   const begun = moves.filter((move) => reassign(context, move));
   if (dispatcher.quota.met && begun.length + index.moving.length + deferred.size === 0)
     pass.keep({ arrivedAt: destinationOf(pass) });

@@ -34,7 +34,7 @@ export function observe(pass: ObservePass, draft: Draft): Observed {
   const paused = pass.settings.mode === 'pause';
   const departed = paused ? [] : markGone(pass, draft);
   if (!paused) admit(pass, draft);
-  if (!paused && !draft.conditionalWrites && isUpgraded(pass, draft.members)) draft.enableConditionalWrites();
+  if (!paused && !draft.upgraded && isUpgraded(pass, draft.members)) draft.markUpgraded();
   const roster = rosterOf(pass, draft.members);
   learnFrom(pass, roster, followOutages(pass, roster, departed));
   if (!paused) advanceMoves(pass, draft, roster);
@@ -53,6 +53,6 @@ export function observe(pass: ObservePass, draft: Draft): Observed {
     estimated: updateEstimates(pass),
     burn: watchBudget(pass, roster),
     serving: observeServing(pass, roster),
-    hasOldMembers: !draft.conditionalWrites,
+    hasOldMembers: !draft.upgraded,
   };
 }

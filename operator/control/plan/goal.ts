@@ -118,7 +118,9 @@ export function chooseGoal(pass: PlanPass, planning: Planning, present: Choice, 
   const spec = specKey(pass.settings);
   const remembered = pass.kept.goal;
   const groups = remembered?.layouts.reduce((sum, shape) => sum + shape.groups, 0);
-  const old = remembered && groups === planning.request.groups ? remembered : goalOf(present, spec);
+  const factor = planning.request.groups / groups!;
+  const layouts = remembered?.layouts.map((shape) => ({ ...shape, groups: shape.groups * factor }));
+  const old = Number.isInteger(factor) ? { ...remembered!, layouts: layouts! } : goalOf(present, spec);
   const edited = old.spec !== spec;
   // After a person's edit, and while there is little to move, the plan that a new cluster would get is followed exactly.
   const exact = edited || planning.cheap;

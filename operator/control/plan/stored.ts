@@ -45,9 +45,13 @@ function countStored(pass: PlanPass, groups: readonly Group[], roster: Roster): 
   const UNHEARD = -1;
   const bytes = new Float64Array(groups.length).fill(UNHEARD);
   const { generations } = indexOf(groups);
+  // After a split, one member's count goes before the others' estimates.
+  const isCounted = new Uint8Array(groups.length);
   for (const slots of from) {
-    for (const { group, generation, objectBytes } of slots) {
-      if (generations[group] === generation && objectBytes > bytes[group]!) bytes[group] = objectBytes;
+    for (const { group, generation, objectBytes, estimated } of slots) {
+      if (generations[group] !== generation || (estimated && isCounted[group])) continue;
+      if (objectBytes > bytes[group]! || (!estimated && !isCounted[group])) bytes[group] = objectBytes;
+      if (!estimated) isCounted[group] = 1;
     }
   }
   let total = 0;

@@ -61,7 +61,7 @@ export class Refiller {
     let lastError: string | undefined;
     const fetch = async (bucket: Bucket, name: string): Promise<void> => {
       const key = objectKey(bucket.id, name);
-      const group = groupOf(key, maps.require().groups.length);
+      const group = groupOf(key, maps.require());
       if (!groups.has(group)) return;
       await fetchKey(context, connection, this.meter, bucket, name).catch(async (error: unknown) => {
         succeeded.delete(group);

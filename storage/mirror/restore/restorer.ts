@@ -10,9 +10,9 @@ import type { Found } from '../../register/register.ts';
 import { kindOf, nameOf, OBJECTS } from '../../volume/keys.ts';
 import { blobsOf, compareVersions, ownerOf, type WriteId } from '../../volume/record.ts';
 import { DAMAGE, USAGE } from '../../volume/schema.ts';
-import { damageOf } from '../../volume/records.ts';
 import { dataSlots, rowNames } from '../../volume/slots.ts';
 import { unlessCorrupt } from '../../volume/tables.ts';
+import { damageOf } from '../../volume/usage.ts';
 import type { Connection } from '../remote/connection.ts';
 import { findCopy, restoreFragments } from './restore-fragments.ts';
 

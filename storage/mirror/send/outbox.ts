@@ -1,11 +1,12 @@
 // The keys that may differ on the mirror, for the groups that this member sends. It follows the member's own commits.
 import { isDeepStrictEqual } from 'node:util';
+import { originOf, regroupedAt } from '../../../cluster/grouping.ts';
 import type { ClusterMap } from '../../../cluster/map.ts';
 import { senderOf, sinceOf } from '../../../cluster/map.ts';
 import type { ByteString } from '../../host.ts';
 import type { Context } from '../../rpc/context.ts';
 import { lastCommit } from '../../volume/facts.ts';
-import { beyond, isProbeKey, kindOf, OBJECTS, type RecordKey } from '../../volume/keys.ts';
+import { beyond, groupNow, isProbeKey, kindOf, OBJECTS, type RecordKey } from '../../volume/keys.ts';
 import { sizeOf } from '../../volume/record.ts';
 import { CHANGES, commitKey, commitOf, GENERATION_PREFIX_BYTES, generationOf } from '../../volume/schema.ts';
 import { generationPrefix, MIRROR_STATE, MIRROR_UPLOADS, OUTBOX, RECORDS } from '../../volume/schema.ts';
@@ -49,20 +50,26 @@ export class Outbox {
         senderOf(map, group) === self ? generationPrefix({ group, generation: sinceOf(current, self) }) : [],
       ),
     );
-    const dropped = [...this.backlogs.keys()].filter((prefix) => !wanted.has(prefix));
+    const dropped = [...this.backlogs.keys()].filter((prefix) => !wanted.has(prefix) || !this.isNumberedAs(map));
     for (const prefix of dropped) this.backlogs.delete(prefix);
+    state.regroupedAt = regroupedAt(map);
     if (dropped.length > 0) await this.save();
     for (const prefix of dropped) await clearRows(this.context, OUTBOX, prefix);
 
     const wiped = state.twins.some(([bucket, madeAt]) => createdAt?.has(bucket) && createdAt.get(bucket) !== madeAt);
     const audit = wiped || Math.abs(host.clock.now() - state.auditedAt) > AUDIT_EVERY_MS;
     const taken = [...wanted].filter((prefix) => audit || !this.backlogs.has(prefix));
-    for (const prefix of taken) await this.enqueueAll(prefix);
+    for (const prefix of taken) await this.enqueueAll(map, prefix);
     if (audit) state.auditedAt = host.clock.now();
     const known = state.twins;
     if (createdAt) state.twins = [...createdAt].filter((entry): entry is [number, string] => entry[1] !== undefined);
     if (audit || taken.length > 0 || !isDeepStrictEqual(known, state.twins)) await this.save();
-    await this.follow(state);
+    await this.follow(map, state);
+  }
+
+  /** Whether the backlogs' groups are those of this map. When they change, every key is looked at again. */
+  isNumberedAs(map: ClusterMap): boolean {
+    return (this.state?.regroupedAt ?? 0) === regroupedAt(map);
   }
 
   *pages(backlog: Backlog): Generator<[RecordKey, Unsent][]> {
@@ -146,36 +153,38 @@ export class Outbox {
   }
 
   /** Enqueues every key of a generation. Commits made meanwhile are beyond the cursor, so `follow` finds them. */
-  private async enqueueAll(prefix: ByteString): Promise<void> {
+  private async enqueueAll(map: ClusterMap, prefix: ByteString): Promise<void> {
     const { volume, tuning } = this.context;
     const backlog = this.backlogs.get(prefix) ?? this.backlogOf(prefix);
-    for (const rows of volume.tables.pages(RECORDS, prefix, tuning.pageRows)) {
-      await volume.tables.update((txn) =>
-        rows.forEach(([row]) => this.enqueue(txn, backlog, row.slice(prefix.length))),
-      );
+    const { group } = backlog;
+    for (const rows of volume.tables.pages(RECORDS, recordsPrefix(map, backlog), tuning.pageRows)) {
+      const keys = rows
+        .map(([row]) => row.slice(prefix.length))
+        .filter((key) => groupNow(map, { group, key }) === group);
+      await volume.tables.update((txn) => keys.forEach((key) => this.enqueue(txn, map, backlog, key)));
     }
     this.backlogs.set(prefix, backlog);
   }
 
-  private async follow(state: MirrorState): Promise<void> {
+  private async follow(map: ClusterMap, state: MirrorState): Promise<void> {
     const { volume, tuning } = this.context;
     for (const rows of volume.tables.pages(CHANGES, '', tuning.pageRows, commitKey(state.cursor + 1))) {
       if (rows.some(([, change]) => change === CORRUPT)) state.auditedAt = 0;
       const entries = rows.flatMap(([, change]) => {
-        const backlog = change !== CORRUPT && isMirrored(change.key) && this.backlogs.get(generationPrefix(change));
+        if (change === CORRUPT || !isMirrored(change.key)) return [];
+        const backlog = this.backlogs.get(generationPrefix({ ...change, group: groupNow(map, change) }));
         return backlog ? [{ backlog, key: change.key }] : [];
       });
-      await volume.tables.update((txn) => entries.forEach(({ backlog, key }) => this.enqueue(txn, backlog, key)));
+      await volume.tables.update((txn) => entries.forEach(({ backlog, key }) => this.enqueue(txn, map, backlog, key)));
       state.cursor = commitOf(rows.at(-1)![0]);
       if (entries.length > 0) await this.save();
     }
   }
 
-  private enqueue(txn: Transaction, backlog: Backlog, key: RecordKey): void {
+  private enqueue(txn: Transaction, map: ClusterMap, backlog: Backlog, key: RecordKey): void {
     if (!isMirrored(key)) return;
-    const row = generationPrefix(backlog) + key;
-    const stored = unlessCorrupt(txn.get(RECORDS, row));
-    const before = orBlank(txn.get(OUTBOX, row));
+    const stored = unlessCorrupt(txn.get(RECORDS, recordsPrefix(map, backlog) + key));
+    const before = orBlank(txn.get(OUTBOX, generationPrefix(backlog) + key));
     const since = before?.since ?? this.context.host.clock.now();
     replace(txn, backlog, key, before, {
       ...BLANK,
@@ -183,6 +192,10 @@ export class Outbox {
       ...(stored && { commit: stored.commit, size: sizeOf(stored.record) }),
     });
   }
+}
+
+function recordsPrefix(map: ClusterMap, { group, generation }: Backlog): ByteString {
+  return generationPrefix({ group: originOf(map, group), generation });
 }
 
 function replace(txn: Transaction, backlog: Backlog, key: RecordKey, before?: Unsent, after?: Unsent): void {

@@ -2,6 +2,7 @@ import type { BackgroundErrors } from '../background-errors.ts';
 import type { ByteString, Host } from '../../host.ts';
 import type { Tuning } from '../../tuning.ts';
 import { takeCommitNumber } from '../facts.ts';
+import type { MapStore } from '../map-store.ts';
 import type { Blob, WriteId } from '../record.ts';
 import {
   commitOf,
@@ -33,7 +34,6 @@ export function fragmentFileName(group: number, blob: WriteId, unique: string): 
   return `${Buffer.from(blob, 'base64url').toString('hex')}-${group.toString(16)}-${unique}`;
 }
 
-const blobKey = (group: number, blob: WriteId): ByteString => groupPrefix(group) + blob;
 const ownerName = (owner: WriteId, blob: WriteId): WriteId => (owner === blob ? '' : owner);
 
 function refersTo(fragment: Fragment, blob: WriteId, { generation, owner }: Reference): boolean {
@@ -54,7 +54,7 @@ function putInline(txn: Transaction, key: ByteString, bytes: Buffer): number {
   return commit;
 }
 
-/** The fragments on this volume, and who refers to them. */
+/** The fragments on this volume, and who refers to them. They are filed under their group's origin, whichever group is named. */
 export class Fragments {
   /** By file and offset, since when every read of a block has failed. */
   private readonly unreadableSince = new Map<string, Map<number, number>>();
@@ -64,11 +64,16 @@ export class Fragments {
     private readonly tuning: Tuning,
     private readonly tables: Tables,
     private readonly errors: BackgroundErrors,
+    private readonly maps: MapStore,
   ) {}
+
+  fileName(group: number, blob: WriteId, unique: string): string {
+    return fragmentFileName(this.maps.originOf(group), blob, unique);
+  }
 
   /** Adds bytes that are already synced, or will be with this transaction. They replace a bad copy. */
   add(txn: Transaction, reference: Reference, blob: WriteId, { row, length, bytes }: NewFragment): void {
-    const key = blobKey(reference.group, blob);
+    const key = this.blobKey(reference.group, blob);
     const fragments = this.load(txn, key);
     const old = fragments.find((fragment) => fragment.row === row);
     if (old) this.removeBytes(txn, key, old);
@@ -84,7 +89,7 @@ export class Fragments {
 
   /** Refers to those of the rows that are here, or to every row that is. Returns the rows that are missing or bad. */
   hold(txn: Transaction, reference: Reference, blob: WriteId, rows: readonly string[], everyRow = false): string[] {
-    const key = blobKey(reference.group, blob);
+    const key = this.blobKey(reference.group, blob);
     const before = this.load(txn, key);
     const after = before.map((fragment) =>
       everyRow || rows.includes(fragment.row) ? this.refer(txn, fragment, blob, reference) : fragment,
@@ -111,7 +116,7 @@ export class Fragments {
 
   /** Drops the generation's references to a blob, for the owners that `chosen` picks. */
   releaseWhere(txn: Transaction, from: Generation, blob: WriteId, chosen: (owner: WriteId) => boolean): void {
-    const key = blobKey(from.group, blob);
+    const key = this.blobKey(from.group, blob);
     const kept: Fragment[] = [];
     let releasedBytes = 0;
     for (const fragment of this.load(txn, key)) {
@@ -123,13 +128,13 @@ export class Fragments {
       else this.removeBytes(txn, key, fragment);
     }
     if (releasedBytes === 0) return;
-    addUsage(txn, from, { heldBytes: -releasedBytes });
+    this.countHeld(txn, from, -releasedBytes);
     if (kept.length > 0) txn.put(FRAGMENTS, key, kept);
     else txn.remove(FRAGMENTS, key);
   }
 
   markBad(txn: Transaction, group: number, blob: WriteId, row: string): void {
-    const key = blobKey(group, blob);
+    const key = this.blobKey(group, blob);
     const fragments = this.load(txn, key);
     if (fragments.length === 0) return;
     const marked = fragments.map((fragment) => (fragment.row === row ? { ...fragment, bad: true } : fragment));
@@ -182,7 +187,7 @@ export class Fragments {
   /** Whether the index may name this file. One that it does not was left by a crash. */
   mayUseFile(name: string): boolean {
     const [blobHex = '', groupHex = ''] = name.split('-');
-    const key = blobKey(parseInt(groupHex, 16), Buffer.from(blobHex, 'hex').toString('base64url'));
+    const key = this.blobKey(parseInt(groupHex, 16), Buffer.from(blobHex, 'hex').toString('base64url'));
     const fragments = this.tables.get(FRAGMENTS, key) ?? [];
     return fragments === CORRUPT || fragments.some((fragment) => fragment.place === name);
   }
@@ -222,12 +227,20 @@ export class Fragments {
     }
   }
 
+  private blobKey(group: number, blob: WriteId): ByteString {
+    return groupPrefix(this.maps.originOf(group)) + blob;
+  }
+
+  private countHeld(txn: Transaction, { group, generation }: Generation, heldBytes: number): void {
+    addUsage(txn, { group: this.maps.originOf(group), generation }, { heldBytes });
+  }
+
   private inlineAt(commit: number, group: number, blob: WriteId): Buffer | undefined {
-    return unlessCorrupt(this.tables.get(INLINE, inlineKey(commit, blobKey(group, blob))));
+    return unlessCorrupt(this.tables.get(INLINE, inlineKey(commit, this.blobKey(group, blob))));
   }
 
   private find(reader: Reader, group: number, blob: WriteId): readonly Fragment[] {
-    return unlessCorrupt(reader.get(FRAGMENTS, blobKey(group, blob))) ?? [];
+    return unlessCorrupt(reader.get(FRAGMENTS, this.blobKey(group, blob))) ?? [];
   }
 
   /** A corrupt row counts as the loss of the blob's fragments here, which repair rebuilds. The scrub frees their bytes. */
@@ -240,7 +253,7 @@ export class Fragments {
 
   private refer(txn: Transaction, fragment: Fragment, blob: WriteId, reference: Reference): Fragment {
     if (refersTo(fragment, blob, reference)) return fragment;
-    addUsage(txn, reference, { heldBytes: fragment.length });
+    this.countHeld(txn, reference, fragment.length);
     const added = [reference.generation, ownerName(reference.owner, blob)] as const;
     return { ...fragment, references: [...fragment.references, added] };
   }

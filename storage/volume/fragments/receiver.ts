@@ -2,7 +2,7 @@ import { ignore } from '../../../base/async.ts';
 import type { BackgroundErrors } from '../background-errors.ts';
 import type { FileWriter, Host } from '../../host.ts';
 import type { Tuning } from '../../tuning.ts';
-import { fragmentFileName, type Fragments, type NewFragment, type Reference } from './fragments.ts';
+import type { Fragments, NewFragment, Reference } from './fragments.ts';
 import type { WriteId } from '../record.ts';
 import { blockChecksum, CHECKSUM_BYTES } from '../stripes.ts';
 import type { Tables } from '../tables.ts';
@@ -137,7 +137,9 @@ export class FragmentReceiver {
   }
 
   private begin({ transfer: id, reference, blob, rows }: StageRequest): Transfer {
-    const files = rows.map(() => fragmentFileName(reference.group, blob, this.host.random.bytes(6).toString('hex')));
+    const files = rows.map(() =>
+      this.fragments.fileName(reference.group, blob, this.host.random.bytes(6).toString('hex')),
+    );
     const writers = files.map((name) => this.host.disk.files.create(name));
     const { group, owner } = reference;
     const transfer = {

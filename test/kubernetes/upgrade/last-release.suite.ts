@@ -68,7 +68,7 @@ it('an image that does not start changes nothing, and the old operator goes on u
   expectNoFailedRequest(requests);
   expect(runs(OLD_TAG)(await leader())).toBe(true);
   expect(uidsOf(await store.pods())).toEqual(uidsOf(pods));
-  expect((await map()).conditionalWrites).toBeUndefined();
+  expect((await map()).upgraded).toBeUndefined();
 });
 
 it('the upgrade loses nothing under load, though the leader and a new member are killed in the middle', async () => {
@@ -77,9 +77,9 @@ it('the upgrade loses nothing under load, though the leader and a new member are
     const canary = await until('the first new member to run', async () =>
       (await store.pods()).find((pod) => runs(IMAGE.tag)(pod) && pod.status.containerStatuses[0].state.running),
     );
-    expect((await map()).conditionalWrites).toBeUndefined();
+    expect((await map()).upgraded).toBeUndefined();
     await Promise.all([kill(canary), kill(await leader())]);
-    await until('the new format', async () => (await map()).conditionalWrites, { seconds: 600 });
+    await until('the new format', async () => (await map()).upgraded, { seconds: 600 });
     await store.edit({ repair: { bandwidth: '50Mi' } });
     expect(layoutsIn(await store.settled((status) => holds(status, 'Secured')))).toEqual(['rs-2+2']);
   });

@@ -28,7 +28,9 @@ function settle(hosts, start, strictZones) {
 }
 
 test('the number of groups is a power of two that grows with the cluster', () => {
-  expect([1, 12, 64, 65, 200, 1000].map(groupCountFor)).toEqual([256, 256, 256, 512, 1024, 4096]);
+  const counts = (layout) => [1, 12, 64, 65, 200, 1000].map((members) => groupCountFor(members, [{ layout }]));
+  expect(counts('rs-8+4')).toEqual([256, 256, 256, 512, 1024, 4096]);
+  expect(counts('replica-3')).toEqual([256, 256, 1024, 1024, 4096, 8192]);
 });
 
 describe('placing', () => {

@@ -10,7 +10,7 @@ import { bucketRefusal } from '../../../operator/control/claims.ts';
 import { Draft } from '../../../operator/control/draft.ts';
 import { quotaInMap } from '../../../operator/control/quotas.ts';
 
-const EMPTY = { epoch: 1, buckets: [], nextBucketId: 1, conditionalWrites: true };
+const EMPTY = { epoch: 1, buckets: [], nextBucketId: 1, upgraded: true };
 
 function resource(id, spec) {
   const [namespace, name] = id.split('/');
@@ -46,7 +46,7 @@ test('nothing changes while the resources are unknown, a member is not upgraded,
   expect(map.keys).toHaveLength(1);
   expect(pass(map, undefined)).toBe(map);
   expect(pass(map, SHOP)).toBe(map);
-  expect(pass({ ...EMPTY, conditionalWrites: undefined }, SHOP).buckets).toEqual([]);
+  expect(pass({ ...EMPTY, upgraded: undefined }, SHOP).buckets).toEqual([]);
 });
 
 test('a tenant gets no new bucket before the fill from a mirror has ended, which could bring it the objects of another', () => {

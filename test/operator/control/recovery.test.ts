@@ -327,11 +327,11 @@ test('a member that is on a network file system serves, and the status names it'
 test('conditional writes start only once every member has shown that it keeps promises', () => {
   const rig = Rig.settled(pinned('replica-3', 3));
   for (const name of ['c-1', 'c-2']) rig.member(name).mapFormat = 2;
-  expect(rig.settle().map.conditionalWrites).toBeUndefined();
+  expect(rig.settle().map.upgraded).toBeUndefined();
   rig.member('c-3').down = true;
-  expect(rig.settle().map.conditionalWrites).toBeUndefined();
+  expect(rig.settle().map.upgraded).toBeUndefined();
   Object.assign(rig.member('c-3'), { down: false, mapFormat: 2 });
-  expect(rig.settle().map.conditionalWrites).toBe(true);
+  expect(rig.settle().map.upgraded).toBe(true);
   // The last release reads only format 1, so it can never vote under this map.
   expect(JSON.parse(gunzipSync(encodeMap(rig.map)).toString()).format).toBe(2);
 });

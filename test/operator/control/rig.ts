@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict';
 import { resolveSettings } from '../../../api/cluster-spec.ts';
 import { clusterStatusSchema, conditionOf } from '../../../api/cluster-status.ts';
+import { parentsOf } from '../../../cluster/grouping.ts';
 import { activePlacements, keptPlacements, majorityOf } from '../../../cluster/map.ts';
 import { decodeMap, encodeMap } from '../../../cluster/map-codec.ts';
 import { memoized } from '../../../model/math/memoize.ts';
@@ -140,6 +141,7 @@ export class Rig {
       clusterId: this.surroundings.clusterId,
       incarnation: String(member.incarnation),
       epoch: map?.epoch ?? 0,
+      grouping: map?.grouping,
       state: member.rolledBack || member.refusedEpoch ? 'rolled-back' : 'serving',
       mapFormat: member.mapFormat,
       writesFail: member.writesFail,
@@ -231,19 +233,15 @@ export class Rig {
     assert(map.epoch > (before?.epoch ?? 0));
     assert.deepEqual(decodeMap(encodeMap(map)), map);
     const unusable = new Set(map.members.filter((member) => member.gone || member.removed).map(({ id }) => id));
+    const parents = before && parentsOf(map, before).map((parent) => before.groups[parent]);
     for (const [index, group] of map.groups.entries()) {
       const { next, current } = group;
       for (const { members } of keptPlacements(group)) assert.equal(new Set(members).size, members.length);
-      if (
-        next &&
-        before &&
-        next.generation !== before.groups[index].next?.generation &&
-        map.epoch === before.epoch + 1
-      ) {
+      if (next && before && next.generation !== parents[index]?.next?.generation && map.epoch === before.epoch + 1) {
         assert.equal(next.generation, map.epoch);
         assert(!next.members.some((id) => unusable.has(id)));
       }
-      const old = before?.groups[index].current;
+      const old = parents?.[index]?.current;
       if (old && old.generation !== current.generation) {
         this.slotsMoved += current.members.filter((id, slot) => old.members[slot] !== id).length;
       }

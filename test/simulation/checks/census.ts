@@ -2,12 +2,14 @@
 import { rankOf } from '../../../cluster/codes/gf256.ts';
 import { halfRows } from '../../../cluster/codes/halves.ts';
 import { parseLayout } from '../../../cluster/codes/layout.ts';
+import { originOf } from '../../../cluster/grouping.ts';
 import { keptPlacements, sinceOf, type ClusterMap, type MemberId, type Placement } from '../../../cluster/map.ts';
 import type { ByteString } from '../../../storage/host.ts';
-import { readUint, type RecordKey } from '../../../storage/volume/keys.ts';
-import type { KeyRecord, WriteId } from '../../../storage/volume/record.ts';
+import { groupNow, readUint, type RecordKey } from '../../../storage/volume/keys.ts';
+import { blobsOf, type KeyRecord, type WriteId } from '../../../storage/volume/record.ts';
 import {
   FRAGMENTS,
+  GENERATION_PREFIX_BYTES,
   generationPrefix,
   INLINE,
   inlineKey,
@@ -25,7 +27,7 @@ export function tablesOf(volume: Volume): Tables {
 }
 
 export interface HeldBlob {
-  group: number;
+  origin: number;
   /** For each row, whether each of its blocks passes its checksum. */
   rows: Map<string, boolean[]>;
   /** For each row, the generations and writes that refer to it. */
@@ -63,17 +65,26 @@ export class Holdings {
         }
         rows.set(row, good);
       }
-      this.blobs.set(blob, { group: readUint(key, 0, 2), rows, claims });
+      this.blobs.set(blob, { origin: readUint(key, 0, 2), rows, claims });
     }
   }
 
   /** `member` is the one whose volume this is. */
-  recordsIn({ group, placement }: Omit<Site, 'map'>, member: MemberId): Map<RecordKey, KeyRecord | 'corrupt'> {
-    const prefix = generationPrefix({ group, generation: sinceOf(placement, member) });
-    const rows = this.records.filter(([row]) => row.startsWith(prefix));
+  recordsIn({ map, group, placement }: Site, member: MemberId): Map<RecordKey, KeyRecord | 'corrupt'> {
+    const prefix = generationPrefix({ group: originOf(map, group), generation: sinceOf(placement, member) });
+    const rows = this.records.filter(
+      ([row]) => row.startsWith(prefix) && groupNow(map, { group, key: row.slice(prefix.length) }) === group,
+    );
     return new Map(
       rows.map(([row, stored]) => [row.slice(prefix.length), stored === CORRUPT ? 'corrupt' : stored.record]),
     );
+  }
+
+  /** The key of a record here that names the blob. */
+  keyOf(blob: WriteId): RecordKey | undefined {
+    const names = (record: KeyRecord): boolean => blobsOf(record).some(([id]) => id === blob);
+    const [row] = this.records.find(([, stored]) => stored !== CORRUPT && names(stored.record)) ?? [];
+    return row?.slice(GENERATION_PREFIX_BYTES);
   }
 
   goodBlocks(blob: WriteId): number {

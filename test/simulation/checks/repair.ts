@@ -1,15 +1,24 @@
 // When repair and clean-up are finished, judged from the volumes. Each gives what is still pending, or nothing.
 import { goneMembers, type ClusterMap } from '../../../cluster/map.ts';
+import type { MemberReport } from '../../../cluster/member.ts';
 import { bucketOf, nameOf, type RecordKey } from '../../../storage/volume/keys.ts';
-import { blobsOf, compareRecords, type KeyRecord } from '../../../storage/volume/record.ts';
+import {
+  blobsOf,
+  compareRecords,
+  isTombstone,
+  isVacant,
+  sizeOf,
+  type KeyRecord,
+} from '../../../storage/volume/record.ts';
 import { CURSORS, FACTS, USAGE } from '../../../storage/volume/schema.ts';
 import type { Machine } from '../world/machine.ts';
 import { isDecodable, isWhole, type Census, type Site } from './census.ts';
 import type { Tolerance } from './tolerance.ts';
 
 /** The record that every member of the placement holds for each key of a living bucket, or how they differ. */
-export function agreedRecords(census: Census, { map, group, placement }: Site): Map<RecordKey, KeyRecord> | string {
-  const held = placement.members.map((member) => census(member)!.recordsIn({ group, placement }, member));
+export function agreedRecords(census: Census, site: Site): Map<RecordKey, KeyRecord> | string {
+  const { map, placement } = site;
+  const held = placement.members.map((member) => census(member)!.recordsIn(site, member));
   const agreed = new Map<RecordKey, KeyRecord>();
   for (const key of new Set(held.flatMap((records) => [...records.keys()]))) {
     if (!map.buckets.some(({ id }) => id === bucketOf(key))) continue;
@@ -42,6 +51,27 @@ export function unfinishedRepair(map: ClusterMap, tolerance: Tolerance): string 
         if (!tolerance.doomed.has(blob)) return `${blob} of ${nameOf(key)} in group ${group} is lost without cause`;
       }
     }
+  }
+  return undefined;
+}
+
+/** After a split, a member reports for each group what its volume holds of that group alone. */
+export function miscounted(
+  map: ClusterMap,
+  census: Census,
+  { id, name, epoch, slots }: MemberReport,
+): string | undefined {
+  if (slots.length > 0 && epoch !== map.epoch) return `${name} has an old map`;
+  for (const { group, generation, objects, objectBytes, tombstones, missing, estimated } of slots) {
+    const placement = map.groups[group]!.current;
+    if (generation !== placement.generation) continue;
+    const held = [...census(id)!.recordsIn({ map, group, placement }, id)]
+      .filter(([key]) => map.buckets.some((bucket) => bucket.id === bucketOf(key)))
+      .flatMap(([, record]) => (record === 'corrupt' || isVacant(record) ? [] : [record]));
+    const live = held.filter((record) => !isTombstone(record));
+    const real = [live.length, live.reduce((sum, record) => sum + sizeOf(record), 0), held.length - live.length, 0];
+    const said = [objects, objectBytes, tombstones, missing];
+    if (estimated || said.join() !== real.join()) return `${name} counts ${said} in group ${group}, and holds ${real}`;
   }
   return undefined;
 }

@@ -1,15 +1,16 @@
 // Knows what each destructive fault took, and so which losses are the faults' doing. Any other loss is the product's.
 import { allSlots, parseLayout, spareLosses } from '../../../cluster/codes/layout.ts';
+import { originOf } from '../../../cluster/grouping.ts';
 import { activePlacements, keptPlacements, majorityOf } from '../../../cluster/map.ts';
 import type { ClusterMap, MemberId } from '../../../cluster/map.ts';
-import type { RecordKey } from '../../../storage/volume/keys.ts';
+import { groupOf, type RecordKey } from '../../../storage/volume/keys.ts';
 import { compareRecords, type WriteId } from '../../../storage/volume/record.ts';
 import type { Fleet } from '../world/fleet.ts';
 import type { Machine } from '../world/machine.ts';
 import type { Volume } from '../world/volume.ts';
 import { Holdings, isDecodable, type Census, type Site } from './census.ts';
 
-/** What one fault would cost. */
+/** What one fault would cost. Groups are known by their origins here, which no split changes. */
 export interface FaultCost {
   /** Blobs that lose a block. */
   touched: WriteId[];
@@ -67,8 +68,8 @@ export class Tolerance {
         if (!placement.members.includes(victim)) continue;
         const site = { map, group, placement };
         for (const blob of cost.touched) {
-          if (had.blobs.get(blob)!.group === group && !this.mustSurvive(after, site, blob))
-            cost.doomed.set(blob, group);
+          if (mayBeIn(before, site, had, blob) && !this.mustSurvive(after, site, blob))
+            cost.doomed.set(blob, originOf(map, group));
         }
         assessRecords(cost, site, had.recordsIn(site, victim), after);
       }
@@ -98,8 +99,16 @@ export class Tolerance {
   }
 }
 
+/** A blob that no record names may be of any group from its origin. */
+function mayBeIn(census: Census, { map, group }: Site, had: Holdings, blob: WriteId): boolean {
+  if (had.blobs.get(blob)!.origin !== originOf(map, group)) return false;
+  const [key] = map.grouping ? map.members.flatMap(({ id }) => census(id)?.keyOf(blob) ?? []) : [];
+  return key === undefined || groupOf(key, map) === group;
+}
+
 function assessRecords(cost: FaultCost, site: Site, had: ReturnType<Holdings['recordsIn']>, after: Census): void {
-  const { group, placement } = site;
+  const { placement } = site;
+  const group = originOf(site.map, site.group);
   const survivors = placement.members.flatMap((member) => after(member)?.recordsIn(site, member) ?? []);
   const sound = survivors.filter((records) => ![...records.values()].includes('corrupt')).length;
   if (sound < majorityOf(placement)) cost.breaksQuorum = true;

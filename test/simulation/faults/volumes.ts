@@ -1,5 +1,5 @@
-import { decodeMap } from '../../../cluster/map-codec.ts';
 import { lastCommit, readFact } from '../../../storage/volume/facts.ts';
+import { storedMap } from '../../../storage/volume/map-store.ts';
 import { CURSORS, FACTS, RECORDS } from '../../../storage/volume/schema.ts';
 import { CORRUPT, unlessCorrupt } from '../../../storage/volume/tables.ts';
 import { tablesOf } from '../checks/census.ts';
@@ -53,8 +53,7 @@ function corruptFile(
 /** A peer that will answer the restored volume's first question, and whose cursor is beyond it. */
 function witnessOf({ victims, cluster }: FaultContext, machine: Machine, snapshot: Volume): Machine | undefined {
   const tables = tablesOf(snapshot);
-  const map = readFact(tables, 'map');
-  const asked = map ? decodeMap(map).members.filter(({ gone }) => !gone) : [];
+  const asked = storedMap(tables)?.members.filter(({ gone }) => !gone) ?? [];
   return victims().find(({ id, life, volume }) => {
     if (id === machine.id || !asked.some((member) => member.id === id)) return false;
     const cursor = unlessCorrupt(tablesOf(volume).get(CURSORS, machine.id!));

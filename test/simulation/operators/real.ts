@@ -5,7 +5,7 @@ import type { Process } from '../world/process.ts';
 
 /** The shipped control loop, with its waits shrunk to the scale of a run. */
 export function runRealOperator({ scenario, fleet }: Cluster, process: Process, driver: Driver): Promise<void> {
-  const { groups, blockSize, closedBucketMs } = scenario;
+  const { groups, blockSize, closedBucketMs, splitShare, keys, load } = scenario;
   const { upkeepMs, callTimeoutMs } = scenario.tuning;
   const loop = new ControlLoop({
     driver,
@@ -13,6 +13,7 @@ export function runRealOperator({ scenario, fleet }: Cluster, process: Process, 
     log: process.log,
     tuning: {
       groups,
+      groupBytes: (keys.length * load.maxBytes) / (16 * splitShare),
       blockSize,
       closedBucketMs,
       voluntaryShare: 1,

@@ -1,9 +1,12 @@
 import { sleep } from '../../../base/clock.ts';
 import { parseLayout } from '../../../cluster/codes/layout.ts';
-import { decodeMap, encodeMap } from '../../../cluster/map-codec.ts';
+import { originOf, setsOf, whyNoRegrouping, withOwnGroups } from '../../../cluster/grouping.ts';
+import { withoutUnusedGroups, withSplit } from '../../../cluster/grouping.ts';
+import { changeBetween, decodeMap, encodeMap, type MapChange } from '../../../cluster/map-codec.ts';
 import { goneMembers, type ClusterMap, type Group, type MemberId, type Placement } from '../../../cluster/map.ts';
 import type { MemberAdmin, MemberReport, SlotReport } from '../../../cluster/member.ts';
 import { Draft, withMove, withRetired } from '../../../operator/control/draft.ts';
+import { renumbered } from '../../../operator/control/regroup.ts';
 import type { Driver, StoredMap, PlatformState as Observed } from '../../../operator/driver.ts';
 import { Signal, ignore } from '../../../base/async.ts';
 import type { Scenario } from '../scenario.ts';
@@ -18,6 +21,8 @@ export type Mode = 'wild' | 'repair' | 'tidy';
 
 const RELOAD_MS = 2000;
 const PASS_MS = 5;
+/** With more, few would have a key or meet a move. */
+const MOST_GROUPS = 12;
 
 export interface RandomOperatorOptions {
   mode: Mode;
@@ -33,7 +38,7 @@ export class WildOperator {
   private readonly polls = new Map<string, number>();
   private readonly closedSince = new Map<number, number>();
   private readonly news: Signal;
-  private stored: (StoredMap & { map: ClusterMap }) | undefined;
+  private stored: (StoredMap & { map: ClusterMap; change?: MapChange }) | undefined;
   private loadedAt = 0;
   private hasNews = false;
   private nextRandomMoveAt = 0;
@@ -81,7 +86,7 @@ export class WildOperator {
     const bytes = encodeMap(map);
     const version = await this.driver.swapMap(bytes, this.stored?.version);
     if (version === undefined) return false;
-    this.stored = { bytes, version, map };
+    this.stored = { bytes, version, map, change: this.stored && changeBetween(this.stored.map, map) };
     // Those that are not told hear of it from a peer, or at their next poll.
     const share = this.options.mode === 'wild' ? this.scenario.notifiedShare : 1;
     for (const { name, contact } of instances) if (contact && this.dice.chance(share)) this.poll(name, contact.admin);
@@ -105,9 +110,12 @@ export class WildOperator {
 
   private async brief(name: string, admin: MemberAdmin, waitMs: number): Promise<boolean> {
     const known = this.latestOf(name)?.epoch ?? 0;
-    const map = this.stored && known < this.stored.map.epoch ? this.stored.bytes : undefined;
+    const { change, bytes, map } = this.stored ?? {};
+    const isBehind = map && known < map.epoch;
+    const update =
+      change?.from === known && this.dice.chance(0.8) ? { mapChanges: [change] } : isBehind && { map: bytes };
     const { repairBandwidth } = this.scenario;
-    const report = await admin.sync({ map, repairBandwidth, allowExperiments: false, waitMs }).catch(ignore);
+    const report = await admin.sync({ ...update, repairBandwidth, allowExperiments: false, waitMs }).catch(ignore);
     if (!report) return !this.silent.add(name);
     this.silent.delete(name);
     this.reports.delete(report.id);
@@ -142,12 +150,13 @@ export class WildOperator {
   }
 
   private decide(map: ClusterMap, observed: Observed): ClusterMap {
+    for (const [id, report] of this.reports) this.reports.set(id, renumbered(report, map));
     const draft = new Draft(map);
     admitAndMarkGone(draft, this.reports, (id) => this.options.isWiped(id));
     serveBuckets(map, draft, this.reports);
     this.reopenForgotten(draft);
     // Late, so that some requests are under way when the members start to keep promises.
-    if (!map.conditionalWrites && this.dice.chance(0.2)) draft.enableConditionalWrites();
+    if (!map.upgraded && this.dice.chance(0.2)) draft.markUpgraded();
     const gone = goneMembers({ ...map, members: draft.members });
     const living = draft.members.filter(({ id }) => !gone.has(id));
     const up = living.filter(({ id, name }) => this.reports.has(id) && !this.silent.has(name)).map(({ id }) => id);
@@ -155,15 +164,36 @@ export class WildOperator {
     const randomMove =
       this.options.mode === 'wild' && now >= this.nextRandomMoveAt ? this.dice.below(map.groups.length) : -1;
     if (randomMove >= 0) this.nextRandomMoveAt = now + this.scenario.randomMoveMs * 2 * this.dice.random.fraction();
+    // Siblings whose moves begin in one epoch share the new rows too.
+    const movesSiblings = randomMove >= 0 && !!map.grouping && this.dice.chance(0.5);
+    const isMeddledWith = (index: number): boolean =>
+      index === randomMove || (movesSiblings && originOf(map, index) === originOf(map, randomMove));
     for (const index of map.groups.keys()) {
       const candidates = this.dice.chance(0.2) ? living.map(({ id }) => id) : up;
       const changed =
         this.advance(draft, index, gone, up) ??
-        (index === randomMove ? this.meddle(draft, index, candidates) : undefined);
+        (isMeddledWith(index) ? this.meddle(draft, index, candidates) : undefined);
       if (changed) draft.setGroup(index, changed);
     }
     if (up.length < this.scenario.fewestMembers && this.options.mode !== 'wild') this.addMember(observed);
-    return draft.finish();
+    const finished = draft.finish();
+    if (whyNoRegrouping(finished)) return finished;
+    const unchanged = { ...finished, epoch: draft.epoch };
+    const regrouped = this.regroup(unchanged, randomMove >= 0);
+    return regrouped === unchanged ? finished : regrouped;
+  }
+
+  private regroup(map: ClusterMap, mayAdd: boolean): ClusterMap {
+    const { dice } = this;
+    const { splitShare } = this.scenario;
+    if (splitShare === 0) return map;
+    const tidy = dice.chance(0.3) ? withoutUnusedGroups(map) : map;
+    if (!mayAdd || !dice.chance(splitShare)) return tidy;
+    const more =
+      tidy.buckets.length > 0 && dice.chance(0.6)
+        ? withOwnGroups(tidy, dice.pick(tidy.buckets).id)
+        : withSplit(tidy, dice.pick(setsOf(tidy)));
+    return more.groups.length <= MOST_GROUPS ? more : tidy;
   }
 
   private addMember({ instances }: Observed): void {
@@ -246,7 +276,7 @@ export class WildOperator {
     const next = { ...placement, mover: this.dice.pick(candidates), ...(purge && { purge }) };
     const isCorrupt = (member: MemberId): boolean =>
       !!this.reports.get(member)?.slots.some((slot) => slot.group === index && slot.corrupt);
-    return withMove(group, next, (member) => draft.conditionalWrites && !isCorrupt(member) && this.dice.chance(0.9));
+    return withMove(group, next, (member) => draft.upgraded && !isCorrupt(member) && this.dice.chance(0.9));
   }
 
   /** Any layout on any members. Often many keep their slots, so that fragments are shared. */

@@ -35,7 +35,7 @@ async function requireSettings(store: ObjectStore<unknown>, wanted: number[]): P
 export const BUCKET_SETTINGS_SCRIPTS: Record<string, Script> = {
   'a change of settings that one member cannot hear of': async (director) => {
     await director.found(HERE);
-    await director.edit((draft) => draft.enableConditionalWrites());
+    await director.edit((draft) => draft.markUpgraded());
     const [cutOff, { name }] = [storeOf(director, FIRST_GATEWAY), director.machine(FIRST_GATEWAY)];
     await requireSettings(cutOff, []);
     director.uninformed = [FIRST_GATEWAY];
@@ -47,7 +47,7 @@ export const BUCKET_SETTINGS_SCRIPTS: Record<string, Script> = {
 
   'changes of settings that race, and outlive a move': async (director) => {
     await director.found(HERE);
-    await director.edit((draft) => draft.enableConditionalWrites());
+    await director.edit((draft) => draft.markUpgraded());
     await addThrough(director, [1, 2, 7, 8]);
     await director.copyTo({ ...HERE, members: [4, 5, 6] }, true);
     await director.promote();

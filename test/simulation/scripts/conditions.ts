@@ -11,7 +11,7 @@ const FIRST_BODY = 0;
 /** With a map of format 2, under which members keep promises and moves keep slots. */
 export async function found(director: Director, placement: PlacementSpec = HERE): Promise<void> {
   await director.found(placement);
-  await director.edit((draft) => draft.enableConditionalWrites());
+  await director.edit((draft) => draft.markUpgraded());
 }
 
 /** Without `expected`, the key must be absent. */

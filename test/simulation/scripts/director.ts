@@ -60,6 +60,8 @@ export class Director {
   /** These are not told of new maps. */
   uninformed: number[] = [];
   allowsCatchUp = false;
+  /** Those that are moved. */
+  groups = [0];
 
   constructor(world: World) {
     this.cluster = new Cluster(world, calmScenario());
@@ -105,14 +107,21 @@ export class Director {
     await this.store(draft.finish());
   }
 
-  editGroup(change: (group: Group, epoch: number) => Group): Promise<void> {
-    return this.edit((draft) => draft.setGroup(0, change(draft.group(0), draft.epoch)));
+  editGroup(change: (group: Group, epoch: number, index: number) => Group): Promise<void> {
+    return this.edit((draft) => {
+      for (const index of this.groups) draft.setGroup(index, change(draft.group(index), draft.epoch, index));
+    });
+  }
+
+  regroup(change: (map: ClusterMap) => ClusterMap): Promise<void> {
+    const { map } = this.cluster;
+    return this.store(change({ ...map, epoch: map.epoch + 1 }));
   }
 
   /** Sets `next`. Slots are kept as the operator would keep them. */
   beginMove({ layout, members }: PlacementSpec, purge = false): Promise<void> {
     const next = { layout, members: this.idsOf(members), mover: this.machine(SECOND_GATEWAY).id!, purge };
-    const keeps = !!this.cluster.map.conditionalWrites;
+    const keeps = !!this.cluster.map.upgraded;
     return this.editGroup((group, generation) => withMove(group, { ...next, generation }, () => keeps));
   }
 
@@ -127,12 +136,13 @@ export class Director {
   }
 
   async moveReport(): Promise<MoveReport | undefined> {
-    return (await this.machine(SECOND_GATEWAY).life!.member!.report()).moves[0];
+    const { moves } = await this.machine(SECOND_GATEWAY).life!.member!.report();
+    return moves.find(({ state }) => state !== 'done') ?? moves[0];
   }
 
   async promote(): Promise<void> {
     const report = await this.machine(SECOND_GATEWAY).life!.member!.report();
-    await this.editGroup((group, epoch) => promoted(group, 0, epoch, new Map([[report.id, report]]))!);
+    await this.editGroup((group, epoch, index) => promoted(group, index, epoch, new Map([[report.id, report]]))!);
   }
 
   abandon(): Promise<void> {

@@ -88,7 +88,7 @@ export const REGRESSION_SCRIPTS: Record<string, Script> = {
   },
 
   'a read through a member that has not heard of the bucket': async (director) => {
-    const holders = groupOf(objectKey(2, KEY), 2);
+    const holders = groupOf(objectKey(2, KEY), { groups: { length: 2 } });
     await director.found(...(holders === 0 ? [HERE, THERE] : [THERE, HERE]));
     director.uninformed = [...THERE.members, FIRST_GATEWAY];
     director.addFilter(({ kind, to }) => (kind === 'putMap' || (kind === 'ping' && to < 'sim-4') ? Infinity : 0));

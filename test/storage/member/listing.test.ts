@@ -91,12 +91,12 @@ test('a member that missed deletes which the others have unlisted costs no read 
 
 test('tombstones from before the upgrade are unlisted after it, by way of the scrub', async () => {
   const rig = await Rig.start({ members: 1, layout: 'replica-1' });
-  await rig.publish({ conditionalWrites: undefined });
+  await rig.publish({ upgraded: undefined });
   await deleteMany(rig);
   const queued = rowsIn(rig, 0, DELETED);
   expect(queued).toHaveLength(MANY.length);
   await rig.rows(0).commit(new Map(queued.map(([key]) => [key, undefined])));
-  await rig.publish({ conditionalWrites: true });
+  await rig.publish({ upgraded: true });
   rig.member(0).scrubSoon();
   await eventually(() => rowsIn(rig, 0, KEYS)).toEqual([]);
 });

@@ -86,7 +86,7 @@ export class Rig {
       buckets: [{ id: 1, name: BUCKET, createdAt: 0 }],
       nextBucketId: 2,
       bucketsChangedAt: 1,
-      conditionalWrites: true,
+      upgraded: true,
       groups: [{ current }, { current }],
     };
     await rig.publish({});

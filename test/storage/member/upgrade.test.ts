@@ -7,7 +7,7 @@ const ATOMIC = { atomic: true };
 
 async function halfUpgraded() {
   const rig = await Rig.start({ members: 3, layout: 'replica-3' });
-  await rig.publish({ conditionalWrites: undefined });
+  await rig.publish({ upgraded: undefined });
   return rig;
 }
 
@@ -20,7 +20,7 @@ test('an atomic amendment waits for the upgrade, and then no racing one undoes i
   expect(await rig.store().amend(BUCKET, 'key', () => 'plain', ATOMIC)).toMatchObject({ attributes: 'plain' });
   expect(await append(1, 'early')).toMatchObject({ attributes: 'plain early' });
 
-  await rig.publish({ conditionalWrites: true });
+  await rig.publish({ upgraded: true });
   await Promise.all([append(0, 'private', ATOMIC), append(1, 'tagged')]);
   const { attributes } = (await rig.store(2).head(BUCKET, 'key'))!;
   expect(attributes.split(' ').sort()).toEqual(['early', 'plain', 'private', 'tagged']);

@@ -112,7 +112,7 @@ test('a bucket of format 1 can be given versioning, and its objects become the v
   const cluster = await membersForTest({ ...SHAPE, prepare });
   const [{ admin }] = cluster.members;
   const sdk = sdkAt(cluster.members[0]);
-  cluster.map = { ...cluster.map, conditionalWrites: true, epoch: cluster.map.epoch + 1 };
+  cluster.map = { ...cluster.map, upgraded: true, epoch: cluster.map.epoch + 1 };
   await waitFor('the end of the upgrade', async () => (await admin.report()).epoch === cluster.map.epoch);
   await sdk.send(new PutBucketVersioningCommand({ Bucket: BUCKET, VersioningConfiguration: { Status: 'Enabled' } }));
   for (const [Key, body] of Object.entries({ ...OBJECTS, assembled: PART })) {

@@ -93,7 +93,7 @@ test('a key with 10,000 versions is read and listed with the calls and rows of a
   });
   await rig
     .member(1)
-    .context.peers.askUnder(rig.map, rig.ids[0], 'commit', { group: groupOf(key, 2), generation: 1, records });
+    .context.peers.askUnder(rig.map, rig.ids[0], 'commit', { group: groupOf(key, rig.map), generation: 1, records });
   expect(await rig.total('objects')).toBeGreaterThan(10_000);
 
   const [reads, scans] = [vi.spyOn(rig.rows(0), 'get'), vi.spyOn(rig.rows(0), 'range')];

@@ -30,12 +30,17 @@ test.each([
   onTestFinished(() => disk.close().then(() => rmSync(dir, { recursive: true })));
   await disk.upgradeFormat();
   const random = seededRandom(1);
-  const { tables, fragments, records } = await openVolume({ clock, random, log, disk }, DEFAULT_TUNING, 'cluster');
+  const { tables, fragments, records, maps } = await openVolume(
+    { clock, random, log, disk },
+    DEFAULT_TUNING,
+    'cluster',
+  );
   const placement = { generation: 1, layout, members: parseLayout(layout).slots.map((_, slot) => String(slot)) };
+  const map = (maps.map = { epoch: 1, blockSize: DEFAULT_BLOCK_SIZE, groups: Array(GROUPS) });
 
   const store = (txn, number) => {
     const [key, id] = [objectKey(1, `object-${number}`), newWriteId(random)];
-    const [slot] = dataSlots({ epoch: 1, blockSize: DEFAULT_BLOCK_SIZE }, groupOf(key, GROUPS), placement);
+    const [slot] = dataSlots(map, groupOf(key, map), placement);
     const length = new Stripes(SIZE, slot.width, slot.blockSize).fragmentLength;
     const fragment = { row: slot.rows[0].name, length, bytes: { inline: Buffer.alloc(length) } };
     fragments.add(txn, { ...slot, owner: id }, id, fragment);

@@ -206,6 +206,6 @@ test('no volume holds the content or a key', () => {
 });
 
 test('nothing is encrypted while a member may be of a release that would serve it undecrypted', async () => {
-  await cluster.editMap(() => ({ conditionalWrites: undefined }));
+  await cluster.editMap(() => ({ upgraded: undefined }));
   await expect(s3.putObject({ Bucket, Key: 'early', Body: 'x', ...SSE_S3 })).rejects.toThrow('upgraded');
 });

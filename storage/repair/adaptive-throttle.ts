@@ -8,6 +8,10 @@ import { assignmentOf } from './assignment.ts';
 
 /** Clients count as held up when more than this share of their look-ups has queued. */
 const QUEUED_SHARE = 0.1;
+/** Above this share the machine is saturated, and each halving would leave clients queueing for one more review. */
+const SATURATED_SHARE = 0.5;
+/** Fewer may all have met one garbage collection. */
+const SATURATED_LOOKUPS = 20;
 /** As in TCP: the rate doubles until look-ups first queue, and from then on rises by this share of the least rate. */
 const STEP = 1 / 4;
 
@@ -56,6 +60,7 @@ export class AdaptiveThrottle {
     }
     if (queued <= QUEUED_SHARE * lookups) return this.hasQueued ? this.rate + STEP * least : 2 * this.rate;
     this.hasQueued = true;
-    return Math.max(least, this.rate / 2);
+    const isSaturated = queued > Math.max(SATURATED_SHARE * lookups, SATURATED_LOOKUPS);
+    return isSaturated ? least : Math.max(least, this.rate / 2);
   }
 }

@@ -20,10 +20,10 @@ function member({ layout = 'rs-2+2', gone = ['d'], cap = CAP, next } = {}) {
   const peers = { stats, isSlow: (id) => id === 'd' };
   const throttle = new AdaptiveThrottle({ self: 'a', host: { clock }, peers, volume }, cap);
   /** Repairs for so long, while each client's look-up takes `tookMs`, and gives the rate at the end. */
-  const repair = (seconds: number, tookMs?: number) => {
+  const repair = (seconds: number, tookMs?: number, lookups = 1) => {
     let rate;
     for (const end = now + 1000 * seconds; now < end; now += 50) {
-      stats.noteQuorumLookup('b', tookMs ?? 500);
+      for (let count = 0; count < lookups; count++) stats.noteQuorumLookup('b', tookMs ?? 500);
       if (tookMs !== undefined) stats.lastClientAt = now;
       rate = throttle.allowed();
     }
@@ -50,6 +50,14 @@ test('while clients queue it falls quickly, but never stops, and has the cap bac
   // Of the next four reviews, the first still sees the queue.
   expect(repair(1, 1)).toBe(1.75 * LEAST);
   expect(repair(2.5)).toBe(CAP);
+});
+
+test('it halves when a few look-ups queue, and falls to the least at once when most of many do', () => {
+  const { repair } = member();
+  repair(20, 1);
+  repair(0.05, 1);
+  expect(repair(0.25, 100)).toBe(CAP / 2);
+  expect(repair(0.25, 100, 10)).toBe(LEAST);
 });
 
 test('a peer that is far away is no sign of a queue', () => {

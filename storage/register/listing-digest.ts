@@ -13,6 +13,11 @@ export function isShared(map: ClusterMap, { group }: ListedKey, one: MemberId, o
 /** All that a listing judges a shared key by. */
 export function stampOf({ key, current, skipped }: ListedKey): string {
   const record = recordIn(current);
+  // Most records are of plain writes, and need nothing as slow as JSON.
+  if (record?.version.length === 3 && !record.revision) {
+    const [epoch, counter, writeId] = record.version;
+    return `${key.length} ${key} ${epoch} ${counter} ${writeId} ${skipped}`;
+  }
   return JSON.stringify([key, record?.version ?? current, record?.revision, skipped]);
 }
 

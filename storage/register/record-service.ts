@@ -128,9 +128,9 @@ export class RecordService implements Handlers<keyof FencedOperations, [ClusterM
   ): ByteString | undefined {
     let cursor: ByteString = from;
     for (let rowsLeft = limit; rowsLeft > 0;) {
-      const keys = this.volume.tables.page(KEYS, cursor, to, fold ? 1 : rowsLeft);
+      const keys = this.volume.tables.keys(KEYS, cursor, to, fold ? 1 : rowsLeft);
       if (keys.length === 0) return undefined;
-      for (const [key] of keys) {
+      for (const key of keys) {
         const group = groupOf(key, map);
         const { current, next } = this.votesOn(map, group, key);
         const newest = newestOf([recordIn(current), recordIn(next)]);

@@ -135,7 +135,8 @@ export function textOf(prefix: ByteString): string {
 }
 
 export function nameOf(key: RecordKey): string {
-  return Buffer.from(nameBytes(key), 'latin1').toString();
+  const bytes = nameBytes(key);
+  return /[\x80-\xff]/.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes;
 }
 
 export function uploadIdOf(key: RecordKey): string {

@@ -154,6 +154,8 @@ export interface StoredRecord {
   readonly record: KeyRecord;
 }
 
+type Writable<T> = { -readonly [Field in keyof T]: T[Field] };
+
 type PackedValue =
   [modifiedAt: number, attributes: unknown, blobs: Blob[], versioning?: VersionState] | 'unreadable' | null;
 
@@ -177,24 +179,18 @@ export const RECORDS: Table<StoredRecord> = {
     Version | null,
     PackedValue,
     string[]?,
-  ]) => ({
-    commit,
-    record: {
-      version,
-      ...(revision && { revision }),
-      ...(replaces && { replaces }),
-      ...(value === 'unreadable'
-        ? { unreadable: true }
-        : value && {
-            value: {
-              modifiedAt: value[0],
-              attributes: value[1],
-              blobs: value[2],
-              ...(value[3] && { versioning: value[3] }),
-            },
-          }),
-    },
-  }),
+  ]) => {
+    // Built without spreads, which would be a good part of what a listing costs.
+    const record: Writable<KeyRecord> = { version };
+    if (value === 'unreadable') record.unreadable = true;
+    else if (value) {
+      const [modifiedAt, attributes, blobs, versioning] = value;
+      record.value = versioning ? { modifiedAt, attributes, blobs, versioning } : { modifiedAt, attributes, blobs };
+    }
+    if (revision) record.revision = revision;
+    if (replaces) record.replaces = replaces;
+    return { commit, record };
+  },
 };
 
 export interface Superseded {

@@ -134,6 +134,14 @@ export class Tables implements Reader {
     return rows;
   }
 
+  /** As `page`, for a table whose rows say nothing. */
+  keys(table: Table<null>, from: ByteString, to: ByteString, limit: number): ByteString[] {
+    const keys: ByteString[] = [];
+    if (from >= to) return keys;
+    for (const [key] of this.index.range(table.tag + from, table.tag + to)) if (keys.push(key.slice(1)) >= limit) break;
+    return keys;
+  }
+
   /** The rows that start with `prefix`, a page at a time. The table may change between pages. */
   *pages<T>(
     table: Table<T>,

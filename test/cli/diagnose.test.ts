@@ -23,14 +23,6 @@ const statesOf = ({ slots }) => Object.fromEntries(slots.map(({ member, state })
 const untilSound = (key) =>
   waitFor('every slot', async () => (await locate(sources, BUCKET, key)).slots.every(({ state }) => state === 'sound'));
 
-async function inPodOf(name, ...args) {
-  const { adminPort, dir } = await cluster.member(name);
-  const { clusterId } = await cluster.status();
-  const [ports, secretFile] = [{ s3: 0, peer: 0, admin: adminPort }, join(cluster.dir, 'secret')];
-  const config = { name, clusterId, dir, capacityBytes: 1, ports, secretFile, keyDirs: [] };
-  return eris([...args, '--this-member'], { ERIS_MEMBER_CONFIG: JSON.stringify(config) });
-}
-
 function expectNothingPrivate(text) {
   expect(text).not.toMatch(/planted|näme/i);
   const secret = readFileSync(join(cluster.dir, 'secret'), 'utf8').trim();
@@ -103,7 +95,7 @@ test("locate finds a flipped bit, and in a member's pod judges that member alone
   writeFileSync(file, bytes, { flag: 'r+' });
   const [whole, sound] = await Promise.all([
     cluster.run('locate', PATH, '--json'),
-    inPodOf('test-1', 'locate', PATH, '--json'),
+    cluster.runInPodOf('test-1', 'locate', PATH, '--json'),
   ]);
   expect([whole.code, sound.code]).toEqual([1, 0]);
   expect(statesOf(JSON.parse(whole.stdout))).toEqual({ 'test-1': 'sound', 'test-2': 'damaged', 'test-3': 'sound' });
@@ -188,7 +180,10 @@ test('diagnose collects what it can with a member down, and nothing private', as
   appendFileSync(join(cluster.dir, 'logs', 'test-1.log'), `${planted.join('\n')}\n`);
   const file = join(cluster.root, 'diagnosis.json');
   await waitFor('an event', async () => (await sources.events()).some(({ message }) => message.includes('test-2')));
-  const [whole, own] = await Promise.all([cluster.run('diagnose', '-o', file), inPodOf('test-3', 'diagnose')]);
+  const [whole, own] = await Promise.all([
+    cluster.run('diagnose', '-o', file),
+    cluster.runInPodOf('test-3', 'diagnose'),
+  ]);
   expect(whole).toMatchObject({ code: 0, stderr: expect.stringContaining('Could not collect the report of test-2') });
 
   const text = readFileSync(file, 'utf8');

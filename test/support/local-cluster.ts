@@ -168,6 +168,15 @@ export class LocalCluster {
     return eris([...args, '--port', String(this.port)]);
   }
 
+  /** Runs a command with `--this-member`, in the environment that the member's pod would have. */
+  async runInPodOf(name: string, ...args: string[]) {
+    const { adminPort, dir } = await this.member(name);
+    const { clusterId } = await this.status();
+    const [ports, secretFile] = [{ s3: 0, peer: 0, admin: adminPort }, join(this.dir, 'secret')];
+    const config = { name, clusterId, dir, capacityBytes: 1, ports, secretFile, keyDirs: [] };
+    return eris([...args, '--this-member'], { ERIS_MEMBER_CONFIG: JSON.stringify(config) });
+  }
+
   /** Ends `eris up` and keeps the folder, for `launch` to reopen. Gives the exit code. */
   async halt(signal: NodeJS.Signals = 'SIGINT'): Promise<number | null> {
     if (this.child.exitCode === null && this.child.signalCode === null) {

@@ -114,6 +114,12 @@ test('a loss beyond tolerance is listed, and the cluster serves again once it is
 
   const loss = JSON.parse((await cluster.run('loss', 'list', '--json')).stdout);
   expect(loss.keys.map(({ bucket, key }) => `${bucket}/${key}`)).toEqual(['photos/first', 'photos/second']);
+  const ownLists = await Promise.all(
+    (await cluster.status()).members.map(({ name }) => cluster.runInPodOf(name, 'loss', 'list', '--json')),
+  );
+  expect(new Set(ownLists.flatMap(({ stdout }) => JSON.parse(stdout).keys.map(({ key }) => key)))).toEqual(
+    new Set(['first', 'second']),
+  );
   expect(await cluster.run('loss', 'declare-gone', 'test-3')).toMatchObject({
     code: 2,
     stderr: expect.stringContaining('is Up'),

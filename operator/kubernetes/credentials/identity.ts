@@ -171,8 +171,9 @@ export class Identity {
 
   async #initial(secret: string, mountedSecret: string | undefined): Promise<Credentials> {
     if (!mountedSecret) return initialCredentials(secret);
-    const read = await readS3Certificate(this.#context, mountedSecret, false);
-    const certificate = read instanceof ProvisioningError ? this.credentials?.current.certificate : read;
+    const inUse = this.credentials?.current.certificate;
+    const read = await readS3Certificate(this.#context, mountedSecret, { hasOne: true, inUse });
+    const certificate = read instanceof ProvisioningError ? inUse : read;
     if (!certificate) throw read as ProvisioningError;
     return initialCredentials(secret, certificate);
   }
@@ -183,7 +184,8 @@ export class Identity {
     const wanted = { secret, renewal, now: host.clock.now() };
     if (!spec.tls) return wanted;
     const s3Mode = spec.tls.mode ?? 'require';
-    const read = await readS3Certificate(this.#context, spec.tls.secretName, !s3);
+    const present = { hasOne: s3 !== undefined, inUse: s3?.certificate };
+    const read = await readS3Certificate(this.#context, spec.tls.secretName, present);
     if (!(read instanceof ProvisioningError)) return { ...wanted, s3Mode, s3Certificate: read };
     problems.push(read);
     return { ...wanted, s3Mode };

@@ -1,4 +1,5 @@
 import { X509Certificate } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../../base/errors.ts';
 import { secureContextOf } from '../../../base/tls.ts';
 import { CERTIFICATE_FILES, type Certificate } from '../../../cluster/credentials.ts';
@@ -11,11 +12,11 @@ export function certificateIn(secret: Secret | undefined): Certificate | undefin
   return key && cert && ca ? { key, cert, ca } : undefined;
 }
 
-/** Reads a user's TLS Secret. `isFirst`: S3 has no certificate yet, so refusing this one cannot let another expire. */
+/** Reads a user's TLS Secret. Its names and dates are checked only while S3 has none, or a refusal could let one expire. */
 export async function readS3Certificate(
   { client, host, name, namespace }: ClusterContext,
   secretName: string,
-  isFirst: boolean,
+  { hasOne, inUse }: { hasOne: boolean; inUse?: Certificate },
 ): Promise<Certificate | ProvisioningError> {
   const problem = (reason: string, fault: string): ProvisioningError =>
     new ProvisioningError(reason, `The Secret ${secretName} in spec.tls ${fault}.`);
@@ -26,12 +27,13 @@ export async function readS3Certificate(
     const missing = Object.values(CERTIFICATE_FILES).filter((file) => !secretValue(secret, file));
     return problem('SecretMissing', `has no ${missing.join(' or ')}`);
   }
+  if (isDeepStrictEqual(certificate, inUse)) return certificate;
   try {
     secureContextOf(certificate);
   } catch (error) {
     return problem('SecretInvalid', `is not used. ${messageOf(error)}`);
   }
-  if (!isFirst) return certificate;
+  if (hasOne) return certificate;
   const [parsed, service] = [new X509Certificate(certificate.cert), serviceHost(name, namespace)];
   if (!parsed.checkHost(service)) return problem('SecretInvalid', `has a certificate that does not name ${service}`);
   const hasExpired = Date.parse(parsed.validTo) < host.clock.now();

@@ -12,11 +12,15 @@ export interface MirrorSite {
   readonly endpoint: string;
   readonly region: string;
   readonly bucketPrefix: string;
+  /** It is only filled from, and is sent nothing. */
+  readonly readOnly?: boolean;
 }
 
 export interface MirrorSettings {
   site: MirrorSite;
   fill: boolean;
+  /** A new number asks for a read-only mirror to be gone through again. */
+  pass?: number;
   /** The chance that the mirror no longer has an object that it was sent. */
   lossProbability: number;
 }
@@ -28,6 +32,16 @@ export interface Refill {
   readonly since: number;
   /** Buckets that only the mirror has are made here first. */
   readonly fill?: boolean;
+}
+
+/** How far one pass of a fill has got. `status.mirror.fill` says what each count means. */
+export const NOTHING_FILLED = { objects: 0, checked: 0, copied: 0, copiedBytes: 0, removed: 0, kept: 0, vanished: 0 };
+export type FillCounts = typeof NOTHING_FILLED;
+
+export function sumOfFills(parts: readonly FillCounts[]): FillCounts {
+  const total = { ...NOTHING_FILLED };
+  for (const name of Object.keys(total) as (keyof FillCounts)[]) for (const part of parts) total[name] += part[name];
+  return total;
 }
 
 export interface DeletedBucket {
@@ -50,6 +64,8 @@ export interface MapMirror {
   readonly since: number;
   /** It was filled from, so what other clusters left there is this one's own. */
   readonly adopted?: boolean;
+  /** The latest pass of the fill, and the counts of the groups that have finished it. */
+  readonly fill?: { readonly pass: number; readonly finished: FillCounts };
   /** The ids of members that have been down for a while. Others send their groups. */
   readonly away: readonly string[];
   readonly refills: readonly Refill[];
@@ -73,6 +89,8 @@ export interface MirrorReport {
   error?: string;
   /** Orders of the map that it has carried out. */
   refilled: Refill[];
+  /** For each order to fill that it has begun. */
+  filling?: (Refill & FillCounts)[];
   removedBuckets: number[];
   /** Counters, from the member's start. */
   sentBytes: number;

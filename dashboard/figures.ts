@@ -19,6 +19,7 @@ const BUDGET_WINDOW_SECONDS = 30 * 86_400;
 const FULL_SOON_SECONDS = 4 * 86_400;
 const MIRROR_LEVELS: Partial<Record<MirrorStatus['state'], Level>> = {
   InSync: 'good',
+  Filled: 'good',
   Restoring: 'watch',
   Failing: 'act',
   Unknown: 'unknown',
@@ -82,9 +83,17 @@ export function progressInWords({ doneBytes, leftBytes, secondsLeft }: NonNullab
   return `${formatSize(doneBytes)} done${left}${secondsLeft ? `, about ${seconds(secondsLeft)} to go` : ''}`;
 }
 
+function fillInWords(fill: NonNullable<MirrorStatus['fill']>): string {
+  const { pass, objects, checked, copied, copiedBytes, removed, kept, vanished } = fill;
+  const others = Object.entries({ removed, kept, vanished }).flatMap(([word, count]) => (count ? `${count} ${word}` : []));
+  const copies = `${copied} copied (${formatSize(copiedBytes)})`;
+  return [`Pass ${pass}: ${checked} of ${counted(objects, 'object')} checked`, copies, ...others].join(', ');
+}
+
 function mirrorFigure(mirror: MirrorStatus): Figure {
-  const { state, objectsBehind, bytesBehind, lagSeconds, restoringGroups, lastError } = mirror;
+  const { state, objectsBehind, bytesBehind, lagSeconds, restoringGroups, fill, lastError } = mirror;
   const notes = [
+    fill !== undefined && (restoringGroups > 0 || state === 'Filled') && fillInWords(fill),
     restoringGroups > 0 && `${counted(restoringGroups, 'group')} left to restore`,
     objectsBehind > 0 &&
       `${counted(objectsBehind, 'object')}, ${formatSize(bytesBehind)}, ${seconds(lagSeconds)} behind`,

@@ -31,7 +31,7 @@ export const allowedSpec = fields({
   redundancy: fields({ schemes: each(word), layout: word, lowerAfter: amount }),
   repair: fields({ mode: word, ...all(amount, 'threshold period floor after bandwidth') }),
   placement: fields({ strategy: word, neighbourhood: figure, rackLabel: isSet }),
-  mirror: fields({ fill: figure, durability: amount, bucketPrefix: isSet }),
+  mirror: fields({ ...all(figure, 'fill readOnly pass'), durability: amount, bucketPrefix: isSet }),
   mode: word,
   allowExperiments: figure,
   pods: fields({ image: imageTag, resources, nodeSelector: isSet, tolerations: howMany }),
@@ -65,6 +65,7 @@ export const allowedStatus = fields({
   mirror: fields({
     state: word,
     ...all(figure, 'objectsBehind bytesBehind lagSeconds restoringGroups'),
+    fill: figures('pass objects checked copied copiedBytes removed kept vanished'),
     lastError: errorCode,
   }),
   loss: fields({ keyCount: figure, ...all(each(figure), 'groupsWithoutRecords groupsFromMinority') }),

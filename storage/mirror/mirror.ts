@@ -29,6 +29,8 @@ const PURGE_CHECK_ROUNDS = 5;
 
 type Task = (map: ClusterMap) => Promise<void> | void;
 
+const isSentTo = ({ mirror }: ClusterMap): boolean => mirror !== undefined && !mirror.site.readOnly;
+
 /** The work for one site. */
 interface Workers {
   connection: Connection;
@@ -60,11 +62,13 @@ export class Mirror {
         const workers = this.workersFor(map);
         return workers && work(workers, map);
       };
+    const sending = (work: Parameters<typeof withWorkers>[0]): Task =>
+      withWorkers(async (workers, map) => (isSentTo(map) ? work(workers, map) : undefined));
     return {
       'mirror outbox': (map) => this.followCommits(map),
       'mirror contact': withWorkers(({ connection }) => connection.round()),
-      'mirror buckets': withWorkers(({ bucketSync }, map) => bucketSync.round(map)),
-      'mirror uploads': withWorkers(({ openUploads }) => openUploads.round()),
+      'mirror buckets': sending(({ bucketSync }, map) => bucketSync.round(map)),
+      'mirror uploads': sending(({ openUploads }) => openUploads.round()),
       'mirror restores': withWorkers(({ restorer }, map) => restorer.round(map)),
       'mirror refills': withWorkers(({ refiller }, map) => refiller.round(map)),
     };
@@ -93,6 +97,7 @@ export class Mirror {
       lagMs: behind.reduce((most, { since }) => Math.max(most, now - since), 0),
       ...(error && { error }),
       refilled: [...refiller.done],
+      ...(refiller.filling.size > 0 && { filling: [...refiller.filling.values()].map((counts) => ({ ...counts })) }),
       removedBuckets: [...bucketSync.removed],
       ...connection.traffic,
     };
@@ -152,10 +157,10 @@ export class Mirror {
   }
 
   private async followCommits(map: ClusterMap): Promise<void> {
-    const workers = this.workersFor(map);
+    const workers = isSentTo(map) ? this.workersFor(map) : undefined;
     if (workers) await workers.outbox.round(map, workers.connection.creationDates(map));
-    else if (!this.cleared && !map.mirror) await clearOutbox(this.context);
-    this.cleared = !map.mirror;
+    else if (!this.cleared && !isSentTo(map)) await clearOutbox(this.context);
+    this.cleared = !isSentTo(map);
     workers?.sender.round();
   }
 

@@ -67,6 +67,8 @@ export const WRONG_SPECS = [
     'spec.mirror.endpoint',
     'no path, user or password',
   ],
+  [`{${TARGET}, mirror: {endpoint: "http://s3", readOnly: true}}`, 'spec.mirror.readOnly', 'set fill: true'],
+  [`{${TARGET}, mirror: {endpoint: "http://s3", fill: true, pass: 2}}`, 'spec.mirror.pass', 'set readOnly: true'],
   [`{${TARGET}, mirror: {endpoint: "http://s3", bucketPrefix: a/}}`, 'spec.mirror.bucketPrefix', 'such as photos-'],
   [`{${TARGET}, s3: {keys: [{secretName: a}, {secretName: a}]}}`, 'spec.s3.keys', 'name each Secret once'],
   [`{${TARGET}, s3: {keys: [{secretName: ${'a'.repeat(232)}}]}}`, 'spec.s3.keys[0].secretName', 'at most 231'],

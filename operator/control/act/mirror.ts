@@ -1,6 +1,7 @@
 // Keeps the mirror's part of the map: the site, who sends to it, and what is to be fetched from it or removed there.
 import { isDeepStrictEqual } from 'node:util';
 import { senderOf, type ClusterMap } from '../../../cluster/map.ts';
+import { NOTHING_FILLED, sumOfFills } from '../../../cluster/mirror.ts';
 import type { DeletedBucket, MapMirror, MirrorReport, Refill } from '../../../cluster/mirror.ts';
 import type { Draft } from '../draft.ts';
 import { indexOf } from '../map-index.ts';
@@ -27,17 +28,23 @@ function siteFor(pass: ActPass, draft: Draft): MapMirror | undefined {
   const unused = { away: [], refills: [], losses: {}, deletedBuckets: [] };
   const since = isDeepStrictEqual(old?.site, site) ? old!.since : draft.epoch;
   const mirror = { ...(samePlace ? old : unused), site, since };
-  if (!wanted.fill || (samePlace && old.adopted)) return mirror;
+  const { pass: number = 1 } = wanted;
+  const isRepeated = site.readOnly && number !== (old?.fill?.pass ?? 1);
+  if (!wanted.fill || (samePlace && old.adopted && !isRepeated)) return mirror;
   pass.decide('FillStarted', `Filling the cluster from ${site.endpoint}.`);
   const refills = draft.groups.map((_, group) => ({ group, since: draft.epoch, fill: true }));
-  return { ...mirror, adopted: true, refills };
+  return { ...mirror, adopted: true, refills, fill: { pass: number, finished: NOTHING_FILLED } };
 }
 
 /** A group that has lost records is refilled once for each generation that it has until the loss is accepted. */
 function refillsFor(pass: ActPass, draft: Draft, mirror: MapMirror, reports: MirrorReport[]): Partial<MapMirror> {
   const orders = new Map<number, Refill>(mirror.refills.map((order) => [order.group, order]));
-  for (const { group, since } of reports.flatMap(({ refilled }) => refilled)) {
-    if (orders.get(group)?.since === since) orders.delete(group);
+  let { fill } = mirror;
+  for (const { refilled, filling = [] } of reports) {
+    const ended = new Set(refilled.flatMap(({ group, since }) => (orders.get(group)?.since === since ? group : [])));
+    const counts = filling.filter(({ group, since }) => ended.has(group) && orders.get(group)!.since === since);
+    if (fill && counts.length > 0) fill = { ...fill, finished: sumOfFills([fill.finished, ...counts]) };
+    for (const group of ended) orders.delete(group);
   }
   const losses: Record<number, number> = {};
   for (const group of indexOf(draft.groups).busy) {
@@ -48,7 +55,7 @@ function refillsFor(pass: ActPass, draft: Draft, mirror: MapMirror, reports: Mir
   }
   if (orders.size === 0 && mirror.refills.length > 0)
     pass.decide('Refilled', 'No group is left to refill from the mirror.');
-  return { refills: [...orders.values()], losses };
+  return { refills: [...orders.values()], losses, ...(fill && { fill }) };
 }
 
 /** Call it before a loss is accepted, which clears the marks that it goes by. */
@@ -62,15 +69,16 @@ export function followMirror(pass: ActPass, before: ClusterMap, draft: Draft, ro
   const next = { ...mirror, away, ...refillsFor(pass, draft, mirror, reports) };
 
   // A bucket that looks empty only because its objects have not come back must not take their last copy with it.
-  const inDoubt = mirror.refills.length + next.refills.length + Object.keys(next.losses).length > 0;
+  const isRefilling = mirror.refills.length + next.refills.length + Object.keys(next.losses).length > 0;
+  const spares = isRefilling || mirror.site.readOnly === true;
   const kept = new Set(draft.buckets.map(({ id }) => id));
-  const marks = { epoch: draft.epoch, ...(mirror.adopted && { adopted: true }), ...(inDoubt && { spared: true }) };
+  const marks = { epoch: draft.epoch, ...(mirror.adopted && { adopted: true }), ...(spares && { spared: true }) };
   const deleted = before.buckets
     .filter(({ id }) => !kept.has(id))
     .map(({ id, name, versionedAt }) => ({ id, name, ...marks, ...(versionedAt && { versioned: true }) }));
   const removed = new Set(reports.flatMap(({ removedBuckets }) => removedBuckets));
   const isOver = (old: DeletedBucket): boolean =>
-    old.spared ? inDoubt && deleted.some(({ name }) => name === old.name) : removed.has(old.id);
+    old.spared ? spares && deleted.some(({ name }) => name === old.name) : removed.has(old.id);
   draft.setMirror({ ...next, deletedBuckets: [...mirror.deletedBuckets.filter((old) => !isOver(old)), ...deleted] });
 }
 

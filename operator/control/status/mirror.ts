@@ -2,6 +2,7 @@
 import type { MirrorStatus } from '../../../api/mirror-spec.ts';
 import { SECOND_MS } from '../../../base/units.ts';
 import { senderOf, type ClusterMap } from '../../../cluster/map.ts';
+import { sumOfFills, type MirrorReport } from '../../../cluster/mirror.ts';
 import { withMirror, type MirrorState } from '../../../model/risk/mirror.ts';
 import type { Prediction } from '../../../model/types.ts';
 import { mirrorReports } from '../act/mirror.ts';
@@ -22,6 +23,15 @@ function objectsCovered(map: ClusterMap, roster: Roster): number | undefined {
     }
   }
   return covered === map.groups.length ? objects : undefined;
+}
+
+function fillStatus({ mirror }: ClusterMap, reports: readonly MirrorReport[]): MirrorStatus['fill'] {
+  if (!mirror?.fill) return undefined;
+  const orders = new Map(mirror.refills.map(({ group, since }) => [group, since]));
+  const begun = reports.flatMap(({ filling = [] }) => filling).filter(({ group, since }) => orders.get(group) === since);
+  // Two members report a group while it changes senders.
+  const byGroup = new Map(begun.map((counts) => [counts.group, counts]));
+  return { pass: mirror.fill.pass, ...sumOfFills([mirror.fill.finished, ...byGroup.values()]) };
 }
 
 export interface Mirrored {
@@ -54,6 +64,7 @@ export function mirrored(pass: StatusPass, local: Prediction, map: ClusterMap, r
   const states: [MirrorStatus['state'], boolean][] = [
     ['Failing', lastError !== undefined],
     ['Restoring', mirror.refills.length > 0],
+    ['Filled', mirror.site.readOnly === true],
     ['Unknown', objects === undefined],
     ['Behind', objectsBehind > 0 || mirror.deletedBuckets.some(({ spared }) => !spared)],
   ];
@@ -64,11 +75,13 @@ export function mirrored(pass: StatusPass, local: Prediction, map: ClusterMap, r
     bytesBehind: reports.reduce((sum, report) => sum + report.bytesBehind, 0),
     lagSeconds: rounded(Math.round(lagMs / SECOND_MS), 2),
     restoringGroups: mirror.refills.length,
+    ...(mirror.fill && { fill: fillStatus(map, reports) }),
     ...(lastError && { lastError }),
     annualLossProbabilityWithout: rounded(local.annualLossProbability, 2),
   };
   // Earlier versions may never have been sent, and do not come back by themselves.
   if (map.buckets.some(({ versionedAt }) => versionedAt)) return { status, prediction: local, atBest: local };
+  if (mirror.site.readOnly) return { status, prediction: local, atBest: local };
   const lossProbability = pass.settings.mirror?.lossProbability ?? 1;
   const inSync = { objects: objects ?? 0, objectsBehind: 0, lagMs: 0, lossProbability, groups: map.groups.length };
   // A mirror that cannot be reached, or of which too little is known, counts for nothing.

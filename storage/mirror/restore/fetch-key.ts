@@ -14,12 +14,14 @@ import { objectKey } from '../../volume/keys.ts';
 import { newWriteId, type Blob, type KeyRecord, type Version } from '../../volume/record.ts';
 import { envelopeIn, type Envelope } from '../envelope.ts';
 import { evenParts, hashed, md5Of, md5OfParts, rangesOf, type Body } from '../hashing.ts';
+import { fetchedOwner, followsMirror } from './imported.ts';
 import { Ingest } from './ingest.ts';
 import type { Connection } from '../remote/connection.ts';
 import type { Remote, RemoteObject } from '../remote/remote.ts';
 import {
   epochOf,
   headWithStamp,
+  isCopyOf,
   isLaterThan,
   isOwn,
   originalHeaders,
@@ -68,6 +70,9 @@ async function download(
   return { md5, inParts: parts !== undefined };
 }
 
+/** The bytes that were copied, or why none were. */
+export type Fetched = number | 'same' | 'kept' | 'vanished';
+
 /**
  * The record takes the version that the object had when it was sent, so any later write or delete outranks it, whichever
  * lands first. Its write id is made unique, because two members may both fetch it, into blobs of their own.
@@ -78,21 +83,25 @@ export async function fetchKey(
   meter: RepairMeter,
   bucket: Bucket,
   name: string,
-): Promise<void> {
+): Promise<Fetched> {
   const { random } = context.host;
+  const { site } = connection.mirror;
   const found = await readRecord(context, objectKey(bucket.id, name), locate);
   const object = await headWithStamp(connection.remote, { bucket: connection.remoteBucket(bucket.name), key: name });
-  if (!object || !isOwn(found.map, object)) return;
+  if (!object) return 'vanished';
+  if (!isOwn(found.map, object)) return 'kept';
   const { deletedBuckets = [] } = found.map.mirror ?? {};
-  if (deletedBuckets.some((old) => old.name === bucket.name && wasIn(found.map, old, object))) return;
+  if (deletedBuckets.some((old) => old.name === bucket.name && wasIn(found.map, old, object))) return 'kept';
   const sentAs = versionOf(found.map, object);
   const [epoch, counter, writeId, ballot, sentBy = writeId] = sentAs;
-  if (!isNewer(sentAs, found.record)) return;
+  const replaces = followsMirror(site, found);
+  if (found.record?.value && isCopyOf(found.map, object, found.record) && !isNewer(sentAs, found.record)) return 'same';
+  if (!replaces && !isNewer(sentAs, found.record)) return 'kept';
   // Such a version would outrank new writes until the map caught up.
   if (epochOf(sentAs) > found.map.epoch) throw new Error("It is of a later epoch than this cluster's map.");
 
   const envelope = envelopeIn(object.headers);
-  const owner = `${sentBy}~${newWriteId(random)}`;
+  const owner = fetchedOwner(sentBy, site, random);
   const ingest = new Ingest(context, found, owner);
   const blobs: Blob[] = [];
   try {
@@ -112,14 +121,14 @@ export async function fetchKey(
     const state = versionedBucket(found) && {
       versioning: { ...(await makeWay(context, found)), lock: await lockOfNewVersion(context, found, undefined) },
     };
-    await ingest.commit({
-      version: ballot ? [epoch, counter, writeId, [ballot[0], ballot[1], owner], owner] : [epoch, counter, owner],
-      value: { modifiedAt: object.modifiedAt, attributes, blobs, ...state },
-    });
+    const version: Version = ballot ? [epoch, counter, writeId, [ballot[0], ballot[1], owner], owner] : [epoch, counter, owner];
+    const value = { modifiedAt: object.modifiedAt, attributes, blobs, ...state };
+    await (replaces ? ingest.replace(found, value) : ingest.commit({ version, value }));
   } catch (error) {
     ingest.discard(blobs);
     throw error;
   }
   connection.traffic.restoredObjects++;
   connection.traffic.restoredBytes += object.size!;
+  return object.size!;
 }

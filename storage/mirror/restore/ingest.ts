@@ -3,12 +3,13 @@ import { referenceOn } from '../../blobs/blob-sender.ts';
 import { StoreError } from '../../errors.ts';
 import { underNewestMap, type Context } from '../../rpc/context.ts';
 import type { RepairMeter } from '../../rpc/meter.ts';
-import { requireUnversioned } from '../../register/conditional-write.ts';
+import { CompareAndSwap, idOf } from '../../register/compare-and-swap.ts';
+import { awaitsUpgrade, requireUnversioned } from '../../register/conditional-write.ts';
 import { versionedBucket } from '../../register/paxos.ts';
-import { commit, hasBucket, locate, type Located } from '../../register/register.ts';
+import { commit, hasBucket, locate, type Found, type Located } from '../../register/register.ts';
 import { stageOnCurrent } from '../../register/staging.ts';
 import { bucketOf } from '../../volume/keys.ts';
-import type { Blob, KeyRecord, WriteId } from '../../volume/record.ts';
+import type { Blob, KeyRecord, RecordValue, WriteId } from '../../volume/record.ts';
 import type { Body } from '../hashing.ts';
 
 /**
@@ -40,6 +41,20 @@ export class Ingest {
       this.committing = true;
       await commit(this.context, located, record, { settled: true });
     });
+  }
+
+  /** Takes the place of exactly the record that was found, so that no client's write is undone. No value deletes it. */
+  async replace(found: Found, value?: RecordValue): Promise<void> {
+    const swap = new CompareAndSwap(this.context, async (now, sent) => {
+      if (!now.map.conditionalWrites) throw awaitsUpgrade('Later passes');
+      this.requireNoMove(now);
+      requireUnversioned(now);
+      if (sent > 0 || idOf(now.record) !== idOf(found.record))
+        throw new StoreError('Unavailable', 'Another write came between.');
+      this.committing = true;
+      return { owner: this.owner, ...(value && { value }) };
+    });
+    await swap.run(found);
   }
 
   /** Frees blobs of a new record, unless its commit may have reached a member. */

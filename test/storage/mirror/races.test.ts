@@ -1,7 +1,7 @@
 // The orders of events that real processes cannot be made to follow.
 import { hash } from 'node:crypto';
 import { expect, test } from 'vitest';
-import type { MapMirror } from '../../../cluster/mirror.ts';
+import { sumOfFills, type MapMirror } from '../../../cluster/mirror.ts';
 import { tagOf } from '../../../storage/mirror/stamp.ts';
 import { pack } from '../../../storage/s3/metadata/attributes.ts';
 import { BUCKET, bytes, eventually, Rig } from '../member/rig.ts';
@@ -265,4 +265,38 @@ test('on full volumes, deletes of absent keys add no tombstones for the mirror, 
   await rig.store().delete(BUCKET, 'key');
   await rig.store().delete(BUCKET, 'key');
   expect(await rig.store().head(BUCKET, 'key')).toBeUndefined();
+});
+
+test("a later pass follows a read-only mirror, sends it nothing, and undoes no client's write that races it", async () => {
+  const { rig, remote, put, reports, refilled } = await start();
+  const pass = async (endpoint = MIRROR.site.endpoint) => {
+    const since = rig.map.epoch + 1;
+    const refills = [0, 1].map((group) => ({ group, since, fill: true }));
+    const site = { ...MIRROR.site, endpoint, readOnly: true };
+    await rig.publish({ conditionalWrites: true, mirror: { ...MIRROR, site, since, adopted: true, refills } });
+    await refilled();
+    return sumOfFills((await reports()).flatMap(({ filling = [] }) => filling));
+  };
+  for (const key of ['same', 'changed', 'deleted', 'raced', 'raced and deleted']) remote.objects.set(key, foreign(10));
+  expect(await pass()).toMatchObject({ objects: 5, checked: 5, copied: 5, copiedBytes: 50 });
+
+  for (const key of ['changed', 'raced']) remote.objects.set(key, foreign(20));
+  for (const key of ['deleted', 'raced and deleted']) remote.objects.delete(key);
+  remote.before = (call, key) =>
+    ['read raced', 'head raced and deleted'].includes(`${call} ${key}`) ? put(key, bytes(30)) : undefined;
+  expect(await pass()).toMatchObject({ objects: 3, copied: 1, removed: 1 });
+  remote.before = () => {};
+  const sizes = () =>
+    Promise.all(
+      ['same', 'changed', 'deleted', 'raced', 'raced and deleted'].map((key) =>
+        rig.get(key).then((body) => body?.length),
+      ),
+    );
+  expect(await sizes()).toEqual([10, 20, undefined, 30, 30]);
+
+  remote.objects.set('deleted', foreign(10));
+  expect(await pass()).toMatchObject({ objects: 4, copied: 1, removed: 0, kept: 1 });
+  remote.objects.clear();
+  expect(await pass('http://another.invalid')).toMatchObject({ removed: 0 });
+  expect([await sizes(), remote.puts]).toEqual([[10, 20, 10, 30, 30], []]);
 });

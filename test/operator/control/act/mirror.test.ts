@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { senderOf } from '../../../../cluster/map.ts';
+import { NOTHING_FILLED } from '../../../../cluster/mirror.ts';
 import { MINUTE, Rig, SECOND } from '../rig.ts';
 
 const mirror = { endpoint: 'https://mirror.example.com' };
@@ -109,4 +110,20 @@ test('a mirror counts for nothing once a bucket has versions, since earlier ones
   expect(ask({ kind: 'create', name: 'photos' })).toBe('True');
   expect(ask({ kind: 'configure', id: rig.map.buckets[0].id, to: { id: 'first', versioning: {} } })).toBe('False');
   expect(rig.status.predicted.annualLossProbability).toBe(rig.status.mirror.annualLossProbabilityWithout);
+});
+
+test('a read-only mirror shows the progress of each pass, keeps the result, and adds nothing to durability', () => {
+  const source = { ...mirror, fill: true, readOnly: true };
+  const rig = new MirrorRig({ mirror: source }).settle();
+  const filling = rig.map.mirror.refills.map((order) => ({ ...order, ...NOTHING_FILLED, objects: 2, checked: 1 }));
+  rig.member('c-1').mirror = { filling, refilled: rig.map.mirror.refills.slice(0, 8) };
+  expect(rig.settle().status.mirror).toMatchObject({ state: 'Restoring', fill: { pass: 1, objects: 64, checked: 32 } });
+  rig.member('c-1').mirror = { filling, refilled: rig.map.mirror.refills };
+  rig.settle().member('c-1').mirror = {};
+  rig.restartOperator();
+  expect(rig.settle().status.mirror).toMatchObject({ state: 'Filled', fill: { pass: 1, objects: 64 } });
+  expect(gain(rig)).toBeCloseTo(1);
+
+  rig.edit({ mirror: { ...source, pass: 2 } }).settle();
+  expect(rig.status.mirror).toMatchObject({ state: 'Restoring', restoringGroups: 32, fill: { pass: 2, objects: 0 } });
 });

@@ -26,8 +26,10 @@ async function runMember(): Promise<void> {
   // V8 counts buffers as growth of its small heap, and by default would mark all of it every few stripes.
   setFlagsFromString('--heap-growing-percent=250');
   process.on('message', (_, handle) => handle instanceof Socket && member.adopt(handle));
+  log.info({ dir: config.dir, ports: member.ports }, 'The member has started');
   process.send?.({ listening: member.ports });
   await told;
+  log.info({}, 'The member was told to stop');
   await member.stop().catch(fail);
   process.exit();
 }

@@ -29,6 +29,8 @@ const KNOWN_MESSAGES = new Set([
   'Maintenance of the volume failed',
   'The lease could not be reached',
   'The lease could not be renewed, so no longer leading',
+  'The member has started',
+  'The member was told to stop',
   "The peers' addresses cannot be saved",
   'The stored map is damaged',
   'The volume is an old copy, and must be replaced',

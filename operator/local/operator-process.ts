@@ -48,7 +48,7 @@ class ParentLink {
   }
 }
 
-/** Gives the platform its member clients, each kept for as long as its address is in use. */
+/** Gives the platform its member clients, each kept for as long as its address and the secret are in use. */
 function withContacts(
   { instances, secretFile, s3Url, ...platform }: LocalPlatform,
   clients: Map<string, MemberClient>,
@@ -58,14 +58,13 @@ function withContacts(
   const reachable = instances.map(({ ports, ...instance }): ReachableInstance => {
     if (!ports) return instance;
     const address = `${LOOPBACK}:${ports.admin}`;
-    used.add(address);
-    if (!clients.has(address)) {
-      clients.set(address, createMemberClient({ address, clusterId: platform.clusterId, secret }));
-    }
-    return { ...instance, contact: { peerAddress: `${LOOPBACK}:${ports.peer}`, admin: clients.get(address)! } };
+    const key = `${address} ${secret}`;
+    used.add(key);
+    if (!clients.has(key)) clients.set(key, createMemberClient({ address, clusterId: platform.clusterId, secret }));
+    return { ...instance, contact: { peerAddress: `${LOOPBACK}:${ports.peer}`, admin: clients.get(key)! } };
   });
-  for (const [address, client] of clients) {
-    if (!used.has(address) && clients.delete(address)) client.close();
+  for (const [key, client] of clients) {
+    if (!used.has(key) && clients.delete(key)) client.close();
   }
   return { ...platform, instances: reachable, entrance: { url: s3Url, secret } };
 }
@@ -80,9 +79,10 @@ export async function runLocalOperator(
   if (!process.connected) return;
   const parent = new ParentLink();
   const clients = new Map<string, MemberClient>();
-  let platform: PlatformState;
+  let platform: LocalPlatform;
   const driver: Driver = {
-    observe: async () => platform,
+    // Members follow an edit of the secret's file, so the operator must too.
+    observe: async () => withContacts(platform, clients),
     loadMap: () => parent.call('loadMap'),
     swapMap: (bytes, version) => parent.call('swapMap', bytes, version),
     loadMemory: () => parent.call('load', 'memory.json'),
@@ -104,7 +104,7 @@ export async function runLocalOperator(
   await new Promise<void>((resolve) => {
     parent.onPlatform = ({ resources: latest, ...local }) => {
       resources = latest;
-      platform = withContacts(local, clients);
+      platform = local;
       wake?.();
     };
     wake = resolve;

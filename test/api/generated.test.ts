@@ -7,6 +7,10 @@ it.each(Object.entries(generatedFiles()))('%s is what `npm run generate` writes'
   expect(readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8')).toBe(text);
 });
 
+it('a description ends with the default, which kubectl explain would not print', () => {
+  expect(generatedFiles()['crds/erisclusters.yaml']).toContain('The most members. Default: 12.');
+});
+
 it.each(RESOURCES)('every field in the spec of $kind has a description for kubectl explain', (resource) => {
   const undescribed = (schema, path) =>
     Object.entries((schema.items ?? schema).properties ?? {}).flatMap(([name, field]) => [

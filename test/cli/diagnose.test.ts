@@ -197,6 +197,7 @@ test('diagnose collects what it can with a member down, and nothing private', as
     reports: { 'test-1': { state: 'serving' }, 'test-2': 'could not be collected' },
   });
   expect(found.events.flatMap(({ members }) => members)).toContain('test-2');
+  expect(JSON.stringify(found.logs['test-1'][0])).toContain('The member has started');
   expect(found.logs['test-1']).toEqual(
     expect.arrayContaining([
       { level: 50, msg: 'Background work failed', task: 'scrub', group: 2, code: 'EIO' },

@@ -96,8 +96,8 @@ export class LocalCluster {
     });
   }
 
-  /** Runs `eris up` on a free port, and waits for the port only. */
-  async launch(): Promise<void> {
+  /** Runs `eris up` on that port or a free one, and waits for the port only. */
+  async launch(port = 0): Promise<void> {
     await this.write();
     const env = {
       ...process.env,
@@ -109,7 +109,7 @@ export class LocalCluster {
     this.output = '';
     this.child = spawn(
       process.execPath,
-      [this.options.script ?? ERIS, 'up', this.file, '--dir', this.dir, '--port', '0'],
+      [this.options.script ?? ERIS, 'up', this.file, '--dir', this.dir, '--port', String(port)],
       { env },
     );
     for (const stream of [this.child.stdout!, this.child.stderr!]) stream.on('data', (data) => (this.output += data));

@@ -52,7 +52,7 @@ const storage = z.strictObject({
     message: 'a volume cannot shrink: keep the size, and lower members.max to use less storage',
   })
     .default('10Gi')
-    .describe("The size of each member's volume. Raising it expands the claims."),
+    .describe("The least size of a member's volume. A larger one is used whole. Raising it expands the claims."),
   storageClassName: objectNameField()
     .optional()
     .describe("The StorageClass of new claims. Unset, the cluster's default."),

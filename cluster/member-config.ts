@@ -3,6 +3,12 @@ import { z } from 'zod';
 /** The environment variable that holds a member's configuration, as JSON. */
 export const MEMBER_CONFIG_VARIABLE = 'ERIS_MEMBER_CONFIG';
 
+/**
+ * Names a file that holds the volume's size in bytes, once the platform knows it to be more than `capacityBytes`.
+ * It is not in the configuration, which a pinned image of an earlier release would then refuse.
+ */
+export const SIZE_FILE_VARIABLE = 'ERIS_VOLUME_SIZE_FILE';
+
 /** What a member's process is started with. These are read before any of its code runs. */
 export const MEMBER_ENVIRONMENT = {
   // Enough threads that syncs do not starve reads, without a memory arena for each.

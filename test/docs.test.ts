@@ -70,6 +70,8 @@ function checkSpec(spec: object) {
 }
 
 function checkDocument(value) {
+  // The Kubernetes suite applies these.
+  if (['StorageClass', 'PersistentVolume'].includes(value.kind)) return;
   if ('apiVersion' in value) checkResource(value);
   else if (hasOnly(value, ['spec'])) checkSpec(value.spec);
   // The status schema drops a field that it does not know.

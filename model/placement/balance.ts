@@ -20,11 +20,10 @@ function swapped(table: LoadTable, group: number, from: number, to: number): Ass
   const crossesRacks = table.rackOf[from] !== table.rackOf[to];
   if (crossesRacks && !table.hasRoom(table.roomOf(hosts.with(slot, VACANT), shares.length), to)) return undefined;
   const held = hosts.indexOf(to);
-  const mates = (host: number): number =>
-    table.sameNode[host]!.filter((mate) => mate !== from && hosts.includes(mate)).length;
-  if (held < 0 ? mates(to) > mates(from) : held < shares.length) return 'taken';
+  if (held >= 0 && held < shares.length) return 'taken';
   // A witness that takes the data slot swaps places with its holder.
   const assigned = { layout, hosts: held < 0 ? hosts.with(slot, to) : hosts.with(slot, to).with(held, from) };
+  if (table.sameNode[to]!.length > 0 && table.nodeSharing(assigned) > table.nodeSharing({ layout, hosts })) return 'taken';
   return crossesRacks && table.exceedsCaps(assigned) ? 'taken' : assigned;
 }
 

@@ -126,6 +126,19 @@ export class LoadTable {
     return over(slots) || (hosts.length > slots && over(hosts.length));
   }
 
+  /** Counts the pairs of a group that share a node. One pair of data slots outweighs all pairs with a witness. */
+  nodeSharing({ layout, hosts }: Assigned): number {
+    const { slots } = profileOf(layout);
+    let sharing = 0;
+    for (const [slot, host] of hosts.entries()) {
+      for (const mate of this.sameNode[host] ?? []) {
+        const other = hosts.indexOf(mate);
+        if (other > slot) sharing += other < slots ? hosts.length ** 2 : 1;
+      }
+    }
+    return sharing;
+  }
+
   /** The cost of giving the host one more slot: its fullness, or for a witness (no share) its count of groups. */
   costOf(host: number, share: number | undefined): number {
     return share === undefined ? this.peerCounts[host]! + 1 : this.fullness(host, share);

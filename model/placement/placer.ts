@@ -99,8 +99,8 @@ export class Placer {
   }
 
   /**
-   * New members for up to `limit` groups, so that zones and racks are within their caps, groups within their neighbourhoods, and
-   * volumes equally full. A new member takes its share, and nothing else moves.
+   * New members for up to `limit` groups, so that zones and racks are within their caps, groups within their neighbourhoods and
+   * on as many nodes as can be, and volumes equally full. A new member takes its share, and nothing else moves.
    */
   rebalance(limit: number, mayMove: (group: number) => boolean = () => true, { evenOut = true } = {}): Reassignment[] {
     const { table, local } = this;
@@ -115,11 +115,30 @@ export class Placer {
       if (exceedsCaps || local!.strays(table.groups[group]!.hosts) < strays) moved.add(group);
       else table.assign(group, assigned);
     }
+    for (const [group, assigned] of table.groups.entries()) {
+      if (assigned && table.nodeSharing(assigned) > 0 && movable(group) && this.separate(group)) moved.add(group);
+    }
     if (evenOut) {
       if (local) while (this.shuffle(local, movable, moved));
       balance(table, local, movable, moved);
     }
     return [...moved].map((group) => ({ group, members: table.membersOf(group) }));
+  }
+
+  /** Takes slots off nodes that hold several of the group, as far as other nodes can have them. */
+  private separate(group: number): boolean {
+    const { table } = this;
+    const original = table.groups[group]!;
+    for (const host of original.hosts.toSorted((a, b) => table.fullness(b) - table.fullness(a))) {
+      const before = table.groups[group]!;
+      const without = { ...before, hosts: before.hosts.map((each) => (each === host ? VACANT : each)) };
+      if (table.nodeSharing(without) === table.nodeSharing(before)) continue;
+      table.assign(group, without);
+      const isPlaced = this.place(group, shapeOf(before)) !== undefined;
+      const isBetter = isPlaced && table.nodeSharing(table.groups[group]!) < table.nodeSharing(before);
+      if (!isBetter) table.assign(group, before);
+    }
+    return table.groups[group] !== original;
   }
 
   /** What its slots add to the sum of load times fullness, were they assigned so. Even volumes make that sum least. */

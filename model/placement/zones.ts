@@ -26,7 +26,7 @@ export function zonesOf(hosts: readonly Host[]): Map<string, Zone> {
   return zones;
 }
 
-function membersIn(zone: Zone): number {
+export function membersIn(zone: Zone): number {
   return sum(zone.map(({ count }) => count));
 }
 

@@ -1,4 +1,5 @@
 import { sum } from '../math/binomial.ts';
+import { sharedNodesOf, slotBytesOnNodes } from '../placement/nodes.ts';
 import { rackCaps, racksOf, type Rack } from '../placement/racks.ts';
 import { neighbourhoodsOf, ringOf } from '../placement/ring.ts';
 import { spreadOf, withoutLargest, zoneCaps, zonesOf, type Zone } from '../placement/zones.ts';
@@ -63,6 +64,7 @@ export class Fleet {
   private readonly peersByCounts = new Map<string, ZonedPeers>();
   private readonly slotBytesAfterLoss = new Map<number, number>();
   private readonly localSlotBytes = new Map<number, number>();
+  private readonly nodeSlotBytes = new Map<number, number>();
   private readonly policy: Policy;
   private readonly rates: Rates;
 
@@ -134,7 +136,8 @@ export class Fleet {
   private storedIn(layout: string, slotBytes: number): number {
     const { slots } = profileOf(layout);
     const overhead = rawBytesPerByte(layout, this.options.rates.objectBytes);
-    return (Math.min(slotBytes, this.slotBytesInNeighbourhoods(slots)) * slots) / overhead;
+    const onNodes = memoized(this.nodeSlotBytes, slots, () => slotBytesOnNodes(sharedNodesOf(this.options.hosts), slots));
+    return (Math.min(slotBytes, onNodes, this.slotBytesInNeighbourhoods(slots)) * slots) / overhead;
   }
 
   /** As many peers as the caps allow are put in as few zones and racks as possible. */

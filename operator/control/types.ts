@@ -1,6 +1,6 @@
 import type { ClusterMap, MemberId } from '../../cluster/map.ts';
 import type { LostKey, MemberReport } from '../../cluster/member.ts';
-import type { Location } from '../../model/types.ts';
+import type { Host, Location } from '../../model/types.ts';
 import type { InjectedFailures } from '../testbed/testbed.ts';
 import type { Claims } from './claims.ts';
 
@@ -15,6 +15,10 @@ export interface Instance {
   rack?: string;
   /** Its node does not answer or has been removed, which explains its silence whatever image it has. */
   nodeDown?: boolean;
+  /** Its node takes no new pods, as during a drain. */
+  nodeCordoned?: boolean;
+  /** The size of its volume, where that is more than `storage.size`. */
+  sizeBytes?: number;
   /** Why it cannot start: its pod is unschedulable, or its claim stays Pending. It does not count meanwhile. */
   pending?: string;
   /** The volume that it last answered from is known to exist no more. Never set on a timeout. */
@@ -61,6 +65,8 @@ export interface PlatformView {
   zones?: readonly string[];
   /** How many nodes could take a member and have none. */
   freeNodes?: number;
+  /** Set where volumes are local disks that were made beforehand, so that a new member can only have one of these. */
+  freeVolumes?: readonly Host[];
   /** Every rack or node that a new member could be put in, where the platform knows them all. */
   locations?: readonly Location[];
   /** What a running experiment has hit. */
@@ -121,7 +127,7 @@ export interface ControlEvent {
 export interface Disruption {
   /** Any one of these, and only one. */
   anyOneOf: string[];
-  /** These hold nothing that is needed, and may all go. */
+  /** No group needs these, so they may all go. */
   unneeded: string[];
 }
 

@@ -9,6 +9,8 @@ import { CLUSTERS, LABELS, type ClusterObject } from './names.ts';
 export type Caches = {
   clusters: WatchCache<ClusterObject>;
   nodes: WatchCache<Node>;
+  volumes: WatchCache<kinds.Volume>;
+  classes: WatchCache<kinds.StorageClass>;
   pods: WatchCache<kinds.Pod>;
   claims: WatchCache<kinds.Claim>;
   sets: WatchCache<kinds.StatefulSet>;
@@ -57,6 +59,8 @@ export function createCaches(
       onDelete: listeners.clusterDeleted,
     }),
     nodes: new WatchCache(client, host, kinds.NODES, { trim: schedulingFacts }),
+    volumes: new WatchCache(client, host, kinds.VOLUMES, { trim: withoutManagedFields }),
+    classes: new WatchCache(client, host, kinds.STORAGE_CLASSES, { trim: withoutManagedFields }),
     pods: children(kinds.PODS, LABELS.member),
     claims: children(kinds.CLAIMS),
     sets: children(kinds.STATEFUL_SETS),

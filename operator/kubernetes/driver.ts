@@ -1,8 +1,8 @@
 import type { TestbedView } from '../testbed/testbed.ts';
 import { unless } from '../../kube/client.ts';
-import { BUDGETS, CONFIG_MAPS, isReady, PODS, type Kind, type KubeObject, type Pod } from '../../kube/kinds.ts';
+import { BUDGETS, CONFIG_MAPS, isReady, PODS, type Kind, type KubeObject, type Node, type Pod } from '../../kube/kinds.ts';
 import { NO_ZONE } from '../control/observe/roster.ts';
-import type { Disruption, InstanceAction, Orders } from '../control/types.ts';
+import type { Disruption, Instance, InstanceAction, Orders, PlatformView } from '../control/types.ts';
 import type { Driver, Publication, PlatformState } from '../driver.ts';
 import { budgetSpec } from './children/disruption-budget.ts';
 import { Applier, ownedMetadata } from './children/apply.ts';
@@ -11,7 +11,8 @@ import type { ClusterContext } from './context.ts';
 import type { Sighting } from './credentials/evidence.ts';
 import { Identity } from './credentials/identity.ts';
 import { MapStore } from './children/map-store.ts';
-import { nodesOpenTo, zoneOf } from './members/state.ts';
+import { locationOf, nodesOpenTo, zoneOf } from './members/state.ts';
+import { capacityOf, freeLocalVolumes, nodeOfLocalVolume } from './members/volumes.ts';
 import { Members } from './members/members.ts';
 import { ANNOTATIONS, LABELS, PORTS } from './names.ts';
 import { ensureNetwork } from './children/network.ts';
@@ -64,7 +65,7 @@ export class KubernetesDriver extends MapStore implements Driver {
   }
 
   observe(): Promise<PlatformState> {
-    const { name: clusterName, generation, settings, spec, caches } = this.#context;
+    const { name: clusterName, generation, settings, caches } = this.#context;
     const members = this.#members.all();
     this.#adminClients.keepOnly((name) => members.has(name));
     const instances = [...members].map(([name, member]) => {
@@ -73,10 +74,6 @@ export class KubernetesDriver extends MapStore implements Driver {
       const contact = this.#adminClients.of(name, podAddress);
       return { ...instance, pending: refusal?.message ?? instance.pending, contact };
     });
-    const nodes = nodesOpenTo(caches.nodes.list(), spec.pods);
-    const zones = [...new Set(nodes.map(zoneOf))].sort();
-    const taken = new Set(instances.map(({ node }) => node));
-    const freeNodes = nodes.filter(({ metadata }) => !taken.has(metadata.name)).length;
     const [clusterId, injected, orders] = [this.#clusterId, this.#context.injected(), this.#orders()];
     return Promise.resolve({
       clusterName,
@@ -85,8 +82,7 @@ export class KubernetesDriver extends MapStore implements Driver {
       settings,
       entrance: entranceOf(caches.services.get(this.#context), this.#identity.credentials),
       instances,
-      zones,
-      freeNodes,
+      ...this.#roomBeside(instances),
       injected,
       orders,
     });
@@ -141,6 +137,34 @@ export class KubernetesDriver extends MapStore implements Driver {
 
   close(): void {
     this.#adminClients.keepOnly(() => false);
+  }
+
+  /** Where further members could go. */
+  #roomBeside(instances: readonly Instance[]): Pick<PlatformView, 'zones' | 'freeNodes' | 'freeVolumes'> {
+    const { caches, namespace, settings, spec } = this.#context;
+    const open = new Map(nodesOpenTo(caches.nodes.list(), spec.pods).map((node) => [node.metadata.name, node]));
+    const zonesOf = (nodes: Iterable<Node>): string[] => [...new Set([...nodes].map(zoneOf))].sort();
+    const unplaced = new Set(instances.flatMap(({ name, node }) => (node === undefined ? name : [])));
+    const local = freeLocalVolumes(
+      caches,
+      settings.storage,
+      (claim) => claim.namespace === namespace && unplaced.has(claim.name!),
+    );
+    if (!local) {
+      const taken = new Set(instances.map(({ node }) => node));
+      return { zones: zonesOf(open.values()), freeNodes: [...open.keys()].filter((node) => !taken.has(node)).length };
+    }
+    const free = local.flatMap((volume) => {
+      const node = open.get(nodeOfLocalVolume(caches, volume) ?? '');
+      return node ? { volume, node } : [];
+    });
+    const freeVolumes = free.map(({ volume, node }) => ({
+      id: volume.metadata.name,
+      sizeBytes: capacityOf(volume),
+      ...locationOf(node, settings.placement),
+    }));
+    // No free nodes are counted: the plan itself then knows whether a member on one would help.
+    return { zones: zonesOf(free.map(({ node }) => node)), freeVolumes };
   }
 
   #run(...tasks: ClusterTask[]): void {

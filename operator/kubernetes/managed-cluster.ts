@@ -16,7 +16,7 @@ import type { BucketResources } from './bucket-resources.ts';
 import { ensureKeySecret } from './children/key-secret.ts';
 import { s3UrlOf } from './children/network.ts';
 import { findClusterId } from './children/retained.ts';
-import { HardwareDetector } from './members/hardware.ts';
+import { hardwareOf } from './members/volumes.ts';
 import { ANNOTATIONS, clusterIdOf, type ClusterObject } from './names.ts';
 import { StatusWriter } from './status-writer.ts';
 import { Tasks } from './tasks.ts';
@@ -49,7 +49,6 @@ export class ManagedCluster {
   readonly #statusWriter: StatusWriter;
   readonly #tasks: Tasks;
   readonly #monitor: ClusterMonitor;
-  readonly #detector: HardwareDetector;
   readonly #resources: BucketResources;
   readonly #stopping = new AbortController();
   readonly #running: Promise<void>[];
@@ -70,7 +69,6 @@ export class ManagedCluster {
     const recorder = (this.recorder = new Recorder(host.clock));
     this.#identity = { ...shared, host, recorder, name: metadata.name, namespace: metadata.namespace!, uid: this.uid };
     this.#statusWriter = new StatusWriter(this.#identity);
-    this.#detector = new HardwareDetector(shared.client);
     const labels = { namespace: metadata.namespace!, eris_cluster: metadata.name };
     this.#monitor = shared.metrics.monitor(labels, prober, this.#stopping.signal);
     this.#tasks = new Tasks(
@@ -120,13 +118,13 @@ export class ManagedCluster {
   #reconcile(): void {
     const context = this.#context;
     this.driver?.reconcileAll();
-    if (this.driver) this.#tasks.run('hardware', () => this.#detectHardware(context!));
+    if (this.driver) this.#detectHardware(context!);
     else if (context) this.#tasks.run('start', () => this.#start(context));
   }
 
-  async #detectHardware(context: ClusterContext): Promise<void> {
+  #detectHardware(context: ClusterContext): void {
     const claims = context.caches.claims.list().filter((claim) => clusterIdOf(claim) === this.clusterId);
-    const hardware = await this.#detector.detect(claims);
+    const hardware = hardwareOf(context.caches, claims);
     if (hardware === undefined || hardware === this.#hardware) return;
     this.#hardware = hardware;
     context.settings = resolveSettings({ ...context.spec, pods: undefined, service: undefined }, hardware);
@@ -139,7 +137,7 @@ export class ManagedCluster {
     const driver = new KubernetesDriver(context, this.clusterId, this.#statusWriter, this.#tasks);
     await driver.prepare();
     // Before control's first pass, or every new leader would begin with a plan for local disks.
-    await this.#detectHardware(context);
+    this.#detectHardware(context);
     const { clock, log } = context.host;
     this.driver = driver;
     const onDecision = this.recorder.note.bind(this.recorder);

@@ -42,6 +42,8 @@ export const ANNOTATIONS = {
   template: `${API_GROUP}/recipe`,
   /** On pods. */
   revision: `${API_GROUP}/revision`,
+  /** The size of its volume, where that is more than `storage.size`. */
+  volumeBytes: `${API_GROUP}/volume-bytes`,
   secretsVersion: `${API_GROUP}/secrets-version`,
 };
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { InputError, messageOf } from '../../base/errors.ts';
-import { MEMBER_CONFIG_VARIABLE, memberConfigSchema, type MemberConfig } from '../../cluster/member-config.ts';
+import { MEMBER_CONFIG_VARIABLE, memberConfigSchema, SIZE_FILE_VARIABLE, type MemberConfig } from '../../cluster/member-config.ts';
 import { splitAddress } from '../rpc/net/addresses.ts';
 import { DEFAULT_TUNING, type Tuning } from '../tuning.ts';
 
@@ -11,6 +11,7 @@ const tuningSchema = z.partialRecord(z.enum(Object.keys(DEFAULT_TUNING) as (keyo
 
 export interface ProcessConfig extends MemberConfig {
   advertiseHost: string;
+  sizeFile?: string;
   tuning: Partial<Tuning>;
 }
 
@@ -38,6 +39,7 @@ export function readProcessConfig(environment: NodeJS.ProcessEnv): ProcessConfig
   return {
     ...config,
     advertiseHost,
+    sizeFile: environment[SIZE_FILE_VARIABLE],
     tuning: parse(TUNING_VARIABLE, environment[TUNING_VARIABLE] || '{}', tuningSchema),
   };
 }

@@ -66,7 +66,7 @@ export async function startMemberProcess(
   const { name, clusterId, dir, capacityBytes, listenHost, tuning } = config;
   const mounted = await MountedCredentials.follow(config, clock, log);
   const security = (): LinkSecurity => mounted.inForce.links;
-  const disk = await FolderDisk.open({ dir, capacityBytes, clock, log, onFailure });
+  const disk = await FolderDisk.open({ dir, capacityBytes, sizeFile: config.sizeFile, clock, log, onFailure });
   const faults = createFaults({
     clock,
     random,

@@ -43,8 +43,9 @@ export default defineConfig({
       folder('outages', 4, 1),
       folder('chart-options', 5, 1),
       folder('maintenance', 6, 1),
-      folder('credentials', 7, 1),
-      folder('upgrade', 8, 1),
+      folder('day-two', 7, 1),
+      folder('credentials', 8, 1),
+      folder('upgrade', 9, 1),
     ],
   },
 });

@@ -170,7 +170,7 @@ spec:
                   type: object
                   properties:
                     size:
-                      description: "The size of each member's volume. Raising it expands the claims. Default: \"10Gi\"."
+                      description: "The least size of a member's volume. A larger one is used whole. Raising it expands the claims. Default: \"10Gi\"."
                       type: string
                       maxLength: 40
                       anyOf:
@@ -638,6 +638,15 @@ spec:
                       description: "Copies what the mirror already holds into this cluster, once. It replaces nothing that is here. Default: false."
                       type: boolean
                       default: false
+                    readOnly:
+                      description: "With fill, for moving in from a store that is in use: nothing is written or deleted there."
+                      type: boolean
+                    pass:
+                      description: "With readOnly: raise it to compare every object again, and follow what has changed there. Unset, 1."
+                      type: integer
+                      x-kubernetes-validations:
+                        - rule: self >= 1 && self <= 1000000
+                          message: write a whole number from 1 to 1000000
                     durability:
                       description: 'The chance that the mirror still has an object that it was sent. Predictions use it. Default: "99.99%".'
                       type: string
@@ -655,6 +664,12 @@ spec:
                     - rule: has(self.endpoint)
                       message: write a URL with no path, user or password, such as https://s3.example.com:9000
                       fieldPath: .endpoint
+                    - rule: "!has(self.readOnly) || !self.readOnly || self.fill"
+                      message: "a read-only mirror can only be filled from: set fill: true, or remove readOnly"
+                      fieldPath: .readOnly
+                    - rule: "!has(self.pass) || (has(self.readOnly) && self.readOnly)"
+                      message: "only a read-only mirror is compared again: set readOnly: true, or remove pass"
+                      fieldPath: .pass
                 mode:
                   description: 'advise repairs, and only says what else it would change. pause changes nothing but buckets. Default: "manage".'
                   type: string
@@ -1344,12 +1359,13 @@ spec:
                     endpoint:
                       type: string
                     state:
-                      description: "Unknown: some member that sends to it has not reported, so the figures may be too low."
+                      description: "Filled: a pass over a read-only mirror has ended. Unknown: some member that sends to it has not reported, so the figures may be too low."
                       type: string
                       enum:
                         - InSync
                         - Behind
                         - Restoring
+                        - Filled
                         - Failing
                         - Unknown
                     objectsBehind:
@@ -1364,6 +1380,33 @@ spec:
                     restoringGroups:
                       description: Groups that are being filled from the mirror.
                       type: integer
+                    fill:
+                      description: The latest pass of the fill.
+                      type: object
+                      properties:
+                        pass:
+                          type: integer
+                        objects:
+                          description: Objects on the mirror, as far as they have been counted.
+                          type: integer
+                        checked:
+                          description: Those that have been compared with what is here.
+                          type: integer
+                        copied:
+                          description: Those that were missing here, or had changed there.
+                          type: integer
+                        copiedBytes:
+                          description: Their size.
+                          type: number
+                        removed:
+                          description: Copies that were deleted here, because the mirror no longer has them.
+                          type: integer
+                        kept:
+                          description: "Keys that differ and were left alone: a client wrote them here, or their bucket has versioning."
+                          type: integer
+                        vanished:
+                          description: Objects that were listed there, and then not found.
+                          type: integer
                     lastError:
                       description: Why the mirror cannot be used, or a key cannot be copied, for as long as that lasts.
                       type: string

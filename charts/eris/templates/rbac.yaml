@@ -66,11 +66,11 @@ subjects:
 
 {{- define "eris.rules.nodes" -}}
 - apiGroups: [""]
-  resources: [nodes]
+  resources: [nodes, persistentvolumes]
   verbs: [list, watch]
-- apiGroups: [""]
-  resources: [persistentvolumes]
-  verbs: [get]
+- apiGroups: [storage.k8s.io]
+  resources: [storageclasses]
+  verbs: [list, watch]
 {{- end }}
 
 {{- define "eris.rules.lead" -}}

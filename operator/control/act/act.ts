@@ -12,7 +12,7 @@ import type { Disruption } from '../types.ts';
 import { serveBuckets } from './buckets.ts';
 import { serveClaims } from './claims.ts';
 import { Dispatcher } from './dispatcher.ts';
-import { disruptionOf, restartIdle, rollRestarts } from './disruption.ts';
+import { disruptionOf, restartIdle, rollRestarts, withDrainedNode } from './disruption.ts';
 import { collectGarbage } from './garbage.ts';
 import { followLoss } from './loss.ts';
 import type { ActPass } from './memory.ts';
@@ -86,11 +86,12 @@ export function act(pass: ActPass, map: ClusterMap, draft: Draft, observed: Obse
 
   const { groups } = draft;
   const health = groups === observed.groups ? observed.health : checkGroups(groups, roster);
-  const disruption = disruptionOf(groups, roster, servers, health);
+  const oneByOne = disruptionOf(groups, roster, servers, health);
   if (!paused) restartIdle(pass, servers);
-  const restarts = paused ? undefined : rollRestarts(pass, groups, servers, disruption, isHeld);
+  const restarts = paused ? undefined : rollRestarts(pass, groups, servers, oneByOne, isHeld);
   // A member that is being restarted may still look up.
-  if (isHeld || pass.actions.some(({ kind }) => kind === 'restart')) disruption.anyOneOf = [];
+  const isClosed = isHeld || pass.actions.some(({ kind }) => kind === 'restart');
+  const disruption = isClosed ? { ...oneByOne, anyOneOf: [] } : withDrainedNode(oneByOne, groups, roster, servers, health);
   const next = draft.finish(() => storedEpochsOf(map, roster));
   return { ...scaling, map: next, health, unplaced, disruption, restarts, loss };
 }

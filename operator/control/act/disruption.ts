@@ -1,10 +1,11 @@
 // Who may be taken down on purpose, and the rolling restart that follows from it.
+import { countSlots } from '../../../cluster/codes/layout.ts';
 import type { Group, MemberId } from '../../../cluster/map.ts';
 import { indexOf } from '../map-index.ts';
-import { everySlot, isUp, maskIn, neededBy, type Health } from '../observe/health.ts';
+import { everySlot, isUp, maskIn, neededBy, servesWith, type Health } from '../observe/health.ts';
 import { IN, inState, REQUESTED, type Server } from '../observe/lifecycle.ts';
 import { downFor } from '../observe/outages.ts';
-import type { Roster } from '../observe/roster.ts';
+import type { Member, Roster } from '../observe/roster.ts';
 import { suspectGroups } from '../observe/slot-reports.ts';
 import type { Disruption } from '../types.ts';
 import type { ActPass } from './memory.ts';
@@ -31,6 +32,34 @@ export function disruptionOf(
     } else if (member.up && !needed.has(member.id)) disruption.anyOneOf.push(name);
   }
   return disruption;
+}
+
+/**
+ * A drain must take every member of a node, and one on a local disk cannot come back meanwhile. So once it has taken
+ * one, the rest may follow if every group can spare them all. Nobody else may go then.
+ */
+export function withDrainedNode(
+  disruption: Disruption,
+  groups: readonly Group[],
+  roster: Roster,
+  servers: readonly Server[],
+  groupHealth: Map<number, Health>,
+): Disruption {
+  const index = indexOf(groups);
+  const cordoned = servers.filter(({ instance, member }) => instance?.nodeCordoned && member && index.names(member.id));
+  const begun = new Set(cordoned.filter(({ member }) => !member!.up).map(({ instance }) => instance!.node));
+  const left = cordoned.filter(({ instance, member }) => member!.up && begun.has(instance!.node));
+  const going = left.filter(({ instance }) => instance!.node === left[0]!.instance!.node).map(({ member }) => member!);
+  const stays = (member: Member): boolean => member.up && !going.some(({ id }) => id === member.id);
+  const canSpareThem = (group: number): boolean => {
+    const { current, next } = groups[group]!;
+    const sound = (groupHealth.get(group)?.whole ?? everySlot(current)) & maskIn(current, roster, stays);
+    const lacksOne = countSlots(sound) >= current.members.length - 1;
+    return (lacksOne || servesWith(current, sound)) && (!next || servesWith(next, maskIn(next, roster, stays)));
+  };
+  if (going.length === 0) return disruption;
+  if (![...going.flatMap(({ id }) => index.groupsOf(id)), ...index.moving].every(canSpareThem)) return disruption;
+  return { anyOneOf: [], unneeded: [...disruption.unneeded, ...going.map(({ name }) => name)] };
 }
 
 function pausesWrites(groups: readonly Group[], { member }: Server): boolean {

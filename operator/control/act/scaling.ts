@@ -94,8 +94,10 @@ export function scale(pass: ActPass, draft: Draft, observed: Observed, planned: 
   for (const server of inState(servers, 'leaving')) remove(server, 'it was asked to leave, and is empty');
   for (const server of inState(servers, 'out')) {
     const { id } = server.member!;
-    const writtenOff = downFor(pass, id, writeOffMs(pass, pass.kept.outages[id]!)) || !server.instance;
-    const inTheWay = asked - present > room();
+    // A local disk that is given up must be wiped before it can be used again, so it waits for its node to return.
+    const { freeVolumes } = pass.observation;
+    const writtenOff = (!freeVolumes && downFor(pass, id, writeOffMs(pass, pass.kept.outages[id]!))) || !server.instance;
+    const inTheWay = asked - present > room() && (!freeVolumes || freeVolumes.length > Math.max(0, room()));
     // A member that did not come back from an upgrade is kept, because it is what holds the upgrade.
     if ((writtenOff || inTheWay) && pass.kept.restarting?.name !== server.name) {
       remove(server, 'it stayed down, and its data has been rebuilt elsewhere');

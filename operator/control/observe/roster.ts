@@ -74,8 +74,11 @@ interface Located {
 const USUAL_SHARE = 0.9;
 
 export function hostOf(pass: ObserveView, { name, zone, instance, member }: Located): Host {
-  const { sizeBytes } = pass.settings.storage;
-  const real = instance?.report?.space.capacityBytes ?? sizeBytes;
+  const leastBytes = pass.settings.storage.sizeBytes;
+  const sizeBytes = instance?.sizeBytes ?? leastBytes;
+  // A new member may take some seconds to hear that its volume is larger.
+  const reported = instance?.report?.space.capacityBytes ?? leastBytes;
+  const real = reported === leastBytes ? sizeBytes : reported;
   return {
     id: member?.id ?? name,
     zone: zone ?? NO_ZONE,

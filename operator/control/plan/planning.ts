@@ -6,7 +6,7 @@ import { withLeastTraffic } from '../../../model/planner/least-traffic.ts';
 import { evaluate, plan as findPlan } from '../../../model/planner/plan.ts';
 import type { Option, Plan, PlanRequest } from '../../../model/planner/types.ts';
 import { policyOf, type Policy } from '../../../model/policy.ts';
-import type { Host, ShapeCount } from '../../../model/types.ts';
+import type { Host, Location, ShapeCount } from '../../../model/types.ts';
 import { IN, inState, type Server } from '../observe/lifecycle.ts';
 import type { Observed } from '../observe/observe.ts';
 import { hostOf } from '../observe/roster.ts';
@@ -42,15 +42,31 @@ export function roundedBytes({ storage }: ClusterSettings, bytes: number): numbe
   return 2 ** (Math.ceil(Math.log2(bytes) * STEPS_PER_DOUBLING) / STEPS_PER_DOUBLING);
 }
 
-/** Takes one host from each zone in turn, because a plan for fewer members keeps the first ones. */
-function inTurn(hosts: readonly Host[]): Host[] {
+function inTurnOf(hosts: readonly Host[], domainOf: (host: Host) => string): Host[] {
   const seen = new Map<string, number>();
   const turns = hosts.map((host) => {
-    const turn = seen.get(host.zone) ?? 0;
-    seen.set(host.zone, turn + 1);
+    const turn = seen.get(domainOf(host)) ?? 0;
+    seen.set(domainOf(host), turn + 1);
     return { host, turn };
   });
   return turns.sort((a, b) => a.turn - b.turn).map(({ host }) => host);
+}
+
+/** Takes one host from each zone in turn, and there from each node, because a plan for fewer members keeps the first ones. */
+function inTurn(hosts: readonly Host[]): Host[] {
+  const byNode = inTurnOf(hosts, ({ id, node = id }) => node);
+  return inTurnOf(byNode, ({ zone }) => zone);
+}
+
+/** The members, and then the free volumes as the scheduler would hand them out: spread widely, the smallest first. */
+function withFreeVolumes(members: readonly Host[], volumes: readonly Host[] = []): Host[] {
+  const free = new Set(volumes.toSorted((a, b) => a.sizeBytes - b.sizeBytes || a.id.localeCompare(b.id)));
+  return [...inTurn(members), ...inTurn([...members, ...free]).filter((host) => free.has(host))];
+}
+
+function nodesOf(hosts: readonly Host[]): Location[] {
+  const placed = hosts.filter(({ node }) => node !== undefined);
+  return [...new Map(placed.map(({ zone, rack, node }) => [node, { zone, rack, node }])).values()];
 }
 
 function hostsKey(hosts: readonly Host[]): string {
@@ -95,12 +111,16 @@ export class Planning {
     const limited = expected.length > 0 && stuck.length > 0 && !awaitsHardware(pass, expected.length, stuck);
     // Absent members stand in for their replacements, so that an outage does not itself change the plan.
     const counted = limited ? expected : inState(servers, ...IN, 'joining', 'stuck', 'out', 'leaving');
-    const hosts = inTurn(counted.filter((server) => server.zone !== undefined).map((server) => hostOf(pass, server)));
+    // One that has only been asked for is among the free volumes, where those are known.
+    const isPlaced = ({ zone, instance, member }: Server): boolean =>
+      zone !== undefined && (!observation.freeVolumes || (instance?.node ?? member) !== undefined);
+    const members = counted.filter(isPlaced).map((server) => hostOf(pass, server));
+    const hosts = withFreeVolumes(members, observation.freeVolumes);
     const storedBytes = roundedBytes(settings, bytes);
     const rates = objectBytes ? { ...estimated.rates, objectBytes } : estimated.rates;
     this.estimates = estimated.estimates;
     const zones = observation.zones?.length ? observation.zones : undefined;
-    const { locations } = observation;
+    const locations = observation.freeVolumes ? nodesOf(hosts) : observation.locations;
     const obtainable = limited ? expected.length : undefined;
     this.cheap = storedBytes <= rates.repairBytesPerSecond * CHEAP_SECONDS;
     const spec = specKey(settings);

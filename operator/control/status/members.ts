@@ -64,7 +64,10 @@ export function shownState(
   }
   if (isBooting(pass)) return { state: 'Joining', detail: 'it is starting' };
   if (member.report && pass.kept.outages[member.id]?.cause === 'unseen') return { state: 'Joining' };
-  if (state === 'out') return { state: 'Down', detail: 'it is no longer waited for' };
+  if (state === 'out') {
+    const noSpare = pass.observation.freeVolumes?.length === 0 ? ', and no free volume is left to replace it' : '';
+    return { state: 'Down', detail: `it is no longer waited for${noSpare}` };
+  }
   return {
     state: 'Down',
     detail: pending ?? (member.report && !report!.ready ? 'it cannot reach its peers' : undefined),

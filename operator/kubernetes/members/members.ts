@@ -1,24 +1,26 @@
 import { parseQuantity } from '../../../api/pod-fields.ts';
 import { messageOf } from '../../../base/errors.ts';
-import { hasStatus } from '../../../kube/client.ts';
-import { CLAIMS, PODS, STATEFUL_SETS, isReady, type Claim, type KubeObject } from '../../../kube/kinds.ts';
+import { hasStatus, unless } from '../../../kube/client.ts';
+import { CLAIMS, PODS, STATEFUL_SETS, isReady, type Claim, type KubeObject, type Pod } from '../../../kube/kinds.ts';
 import type { Instance } from '../../control/types.ts';
 import { hasLabels, retainedMetadata, readOwn, type Applier } from '../children/apply.ts';
 import { ProvisioningError, type ClusterContext } from '../context.ts';
 import { dryRunPod } from './dry-run.ts';
 import { claimFor, quantityOf, templateFor, templateIn, statefulSetFor } from './objects.ts';
 import {
+  boundBytesOf,
   isBeingRemoved,
   isOverdue,
   wasEvicted,
   whyNotStarting,
   lastExitOf,
+  locationOf,
   whyPending,
-  zoneOf,
   type MemberParts,
 } from './state.ts';
 import { ANNOTATIONS, LABELS, clusterIdOf, podNameOf } from '../names.ts';
 import { Rollout } from './rollout.ts';
+import { nodeOfLocalVolume, volumeOf } from './volumes.ts';
 
 /** What is known of a member beyond its objects. None of it is needed for safety, so a new leader starts without. */
 interface Notes {
@@ -91,6 +93,8 @@ export class Members {
       rack: notes.rack,
       node: notes.node,
       nodeDown: this.#isNodeDown(member),
+      nodeCordoned: notes.node !== undefined && this.#context.caches.nodes.get({ name: notes.node })?.spec?.unschedulable,
+      sizeBytes: this.#largerSizeOf(claim),
       pending: whyPending(member),
       lastExit: lastExitOf(pod),
       volumeDestroyed: notes.destroyed !== undefined,
@@ -153,6 +157,7 @@ export class Members {
     if (claim.metadata.deletionTimestamp && pod?.spec?.nodeName && pod.status?.phase === 'Pending') {
       return this.#context.client.delete(PODS, pod.metadata);
     }
+    await this.#tellSize(claim, pod);
     await this.#expand(claim);
     const { notes } = member;
     if (notes.restartRefusal && !this.#rollout.isDue(name, pod)) notes.restartRefusal = undefined;
@@ -209,11 +214,26 @@ export class Members {
     member.removing = notes.unwanted ?? isBeingRemoved(member);
     if (pod?.metadata.deletionTimestamp && wasEvicted(pod)) notes.stopped = pod.metadata.uid;
     else if (pod && isReady(pod) && pod.metadata.uid !== notes.stopped) notes.stopped = undefined;
-    const nodeName = pod?.spec?.nodeName ?? notes.node ?? annotations['volume.kubernetes.io/selected-node'];
-    const node = nodeName ? this.#context.caches.nodes.get({ name: nodeName }) : undefined;
-    if (!node) return;
-    const { rackLabel } = this.#context.settings.placement;
-    Object.assign(notes, { node: nodeName, zone: zoneOf(node), rack: rackLabel && node.metadata.labels?.[rackLabel] });
+    const { caches, settings } = this.#context;
+    const nodeName =
+      pod?.spec?.nodeName ??
+      nodeOfLocalVolume(caches, volumeOf(caches, claim)) ??
+      notes.node ??
+      annotations['volume.kubernetes.io/selected-node'];
+    const node = nodeName ? caches.nodes.get({ name: nodeName }) : undefined;
+    if (node) Object.assign(notes, locationOf(node, settings.placement));
+  }
+
+  #largerSizeOf(claim: Claim | undefined): number | undefined {
+    return boundBytesOf(claim) > this.#context.settings.storage.sizeBytes ? boundBytesOf(claim) : undefined;
+  }
+
+  /** Later pods have it from their StatefulSet. */
+  async #tellSize(claim: Claim, pod: Pod | undefined): Promise<void> {
+    const size = this.#largerSizeOf(claim)?.toString();
+    if (!size || !pod || pod.metadata.annotations?.[ANNOTATIONS.volumeBytes] === size) return;
+    const metadata = { annotations: { [ANNOTATIONS.volumeBytes]: size } };
+    await unless([404], this.#context.client.patch(PODS, pod.metadata, { metadata }));
   }
 
   /** Also true while its pod cannot be scheduled because the node that has its volume is gone. */
@@ -249,18 +269,20 @@ export class Members {
   }
 
   async #ensureSet(name: string): Promise<void> {
-    const zone = this.all().get(name)?.notes.wantedZone;
-    const set = statefulSetFor(this.#context, name, this.#rollout.templateOf(name), zone);
+    const { claim, notes } = this.all().get(name) ?? {};
+    const own = { zone: notes?.wantedZone, volumeBytes: this.#largerSizeOf(claim) };
+    const set = statefulSetFor(this.#context, name, this.#rollout.templateOf(name), own);
     await this.#applier.ensure(this.#context.caches.sets, set);
   }
 
-  async #expand({ metadata, spec, status }: Claim): Promise<void> {
+  async #expand(claim: Claim): Promise<void> {
+    const { metadata, spec, status } = claim;
     const { client, caches, settings } = this.#context;
     const requested = spec?.resources?.requests?.storage ?? '0';
     if (
       status?.phase !== 'Bound' ||
       metadata.deletionTimestamp ||
-      parseQuantity(requested) >= settings.storage.sizeBytes
+      Math.max(parseQuantity(requested), boundBytesOf(claim)) >= settings.storage.sizeBytes
     )
       return;
     const change = { spec: { resources: { requests: { storage: quantityOf(settings.storage.sizeBytes) } } } };

@@ -1,6 +1,6 @@
 // A member is a claim and a one-replica StatefulSet, so that any one can be retired and pods return without an operator.
 import type { z } from 'zod';
-import { MEMBER_CONFIG_VARIABLE, MEMBER_ENVIRONMENT, type memberConfigSchema } from '../../../cluster/member-config.ts';
+import { MEMBER_CONFIG_VARIABLE, MEMBER_ENVIRONMENT, SIZE_FILE_VARIABLE, type memberConfigSchema } from '../../../cluster/member-config.ts';
 import type { Claim, Container, PodTemplate, StatefulSet } from '../../../kube/kinds.ts';
 import { digestOf, retainedMetadata, labelsOf, ownedMetadata } from '../children/apply.ts';
 import type { ClusterContext } from '../context.ts';
@@ -13,6 +13,10 @@ const DRAIN_MS = 5000;
 const GRACE_SECONDS = 60;
 const DEFAULT_RESOURCES = { requests: { cpu: '100m', memory: '256Mi' } };
 const MOUNTS = { data: '/data', identity: '/etc/eris/identity', keys: '/etc/eris/keys', tls: '/etc/eris/tls' };
+
+/** A claim may be bound only after its pod was made. An annotation, shown as a file, reaches the member with no restart. */
+const SIZE_MOUNT = { name: 'size', mountPath: '/etc/eris/size', readOnly: true };
+const SIZE_FILE = { path: 'bytes', fieldRef: { fieldPath: `metadata.annotations['${ANNOTATIONS.volumeBytes}']` } };
 
 /** The pod template that all members share, as JSON. */
 export type Template = string;
@@ -61,6 +65,7 @@ function memberContainer(context: ClusterContext, clusterId: string): Container 
       { name: 'POD_IP', ...fromField('status.podIP') },
       { name: 'ERIS_MEMBER', ...fromField(`metadata.labels['${LABELS.member}']`) },
       ...Object.entries(MEMBER_ENVIRONMENT).map(([name, value]) => ({ name, value })),
+      { name: SIZE_FILE_VARIABLE, value: `${SIZE_MOUNT.mountPath}/${SIZE_FILE.path}` },
       { name: MEMBER_CONFIG_VARIABLE, value: JSON.stringify(memberConfig(context, clusterId)) },
     ],
     ports: Object.entries(PORTS).map(([name, containerPort]) => ({ name, containerPort, protocol: 'TCP' })),
@@ -71,6 +76,7 @@ function memberContainer(context: ClusterContext, clusterId: string): Container 
     securityContext: CONTAINER_SECURITY,
     volumeMounts: [
       { name: 'data', mountPath: MOUNTS.data },
+      SIZE_MOUNT,
       ...secretMounts(context).map(({ name }) => ({ name, mountPath: MOUNTS[name], readOnly: true })),
     ],
   };
@@ -120,7 +126,7 @@ export function statefulSetFor(
   context: ClusterContext,
   member: string,
   template: Template,
-  zone?: string,
+  { zone, volumeBytes }: { zone?: string; volumeBytes?: number } = {},
 ): StatefulSet {
   const { metadata, spec } = JSON.parse(template) as Required<PodTemplate>;
   const preference = { matchExpressions: [{ key: LABELS.zone, operator: 'In', values: [zone ?? ''] }] };
@@ -141,11 +147,19 @@ export function statefulSetFor(
       template: {
         metadata: {
           labels: { ...metadata.labels, [LABELS.member]: member },
-          annotations: { ...metadata.annotations, [ANNOTATIONS.revision]: revisionOf(template) },
+          annotations: {
+            ...metadata.annotations,
+            [ANNOTATIONS.revision]: revisionOf(template),
+            ...(volumeBytes && { [ANNOTATIONS.volumeBytes]: String(volumeBytes) }),
+          },
         },
         spec: {
           ...spec,
-          volumes: [{ name: 'data', persistentVolumeClaim: { claimName: member } }, ...(spec.volumes ?? [])],
+          volumes: [
+            { name: 'data', persistentVolumeClaim: { claimName: member } },
+            { name: SIZE_MOUNT.name, downwardAPI: { items: [SIZE_FILE] } },
+            ...(spec.volumes ?? []),
+          ],
           affinity: { ...spec.affinity, ...(zone && { nodeAffinity }) },
         },
       },

@@ -1,6 +1,9 @@
 // What a member's objects, and the nodes, say about it. Nothing here calls the API.
 import { constants } from 'node:os';
 import type { ClusterSpec } from '../../../api/cluster-spec.ts';
+import { parseQuantity } from '../../../api/pod-fields.ts';
+import type { ClusterSettings } from '../../../cluster/settings.ts';
+import type { Location } from '../../../model/types.ts';
 import { containerStatus, type Claim, type Node, type Pod, type StatefulSet } from '../../../kube/kinds.ts';
 import { NO_ZONE } from '../../control/observe/roster.ts';
 import type { Instance } from '../../control/types.ts';
@@ -13,9 +16,18 @@ export interface MemberParts {
 }
 
 const STARTING_REASONS = ['ContainerCreating', 'PodInitializing'];
+/** The scheduler's words. */
+const NO_FREE_VOLUME = "didn't find available persistent volumes to bind";
 const MAX_DETAIL_LENGTH = 300;
 
 export const zoneOf = (node: Node): string => node.metadata.labels?.[LABELS.zone] ?? NO_ZONE;
+
+export function locationOf(node: Node, { rackLabel }: ClusterSettings['placement']): Location {
+  return { node: node.metadata.name, zone: zoneOf(node), rack: rackLabel && node.metadata.labels?.[rackLabel] };
+}
+
+/** A claim asks for a least size, and may be given a larger volume. */
+export const boundBytesOf = (claim: Claim | undefined): number => parseQuantity(claim?.status?.capacity?.storage ?? 0);
 
 export function isBeingRemoved({ claim, set, pod }: MemberParts): boolean {
   if (claim) return claim.metadata.annotations?.[ANNOTATIONS.removing] !== undefined;
@@ -28,7 +40,11 @@ export function whyPending({ claim, set, pod }: MemberParts): string | undefined
     return `it has no pod yet; if that lasts, kubectl describe statefulset ${set.metadata.name} says why`;
   const scheduled = pod?.status?.conditions?.find(({ type }) => type === 'PodScheduled');
   if (scheduled?.status !== 'False') return undefined;
-  return `its pod cannot be scheduled: ${(scheduled.message ?? '').replace(/\.? (no new claims|preemption|not found$).*/s, '')}`;
+  const why = (scheduled.message ?? '').replace(/\.? (no new claims|preemption|not found$).*/s, '');
+  if (!claim?.spec || claim.spec.volumeName || !why.includes(NO_FREE_VOLUME)) return `its pod cannot be scheduled: ${why}`;
+  const { storageClassName, resources } = claim.spec;
+  const wanted = `a PersistentVolume of the class ${storageClassName} with at least ${resources?.requests?.storage}`;
+  return `no free volume is left on a node that it may use: add ${wanted}`;
 }
 
 /** A container's exit code is this plus the number of the signal that killed it. */

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { statfsSync } from 'node:fs';
-import { mkdir, rm, stat, statfs, unlink } from 'node:fs/promises';
+import { mkdir, readFile, rm, stat, statfs, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { sleep, type Clock } from '../../../base/clock.ts';
 import { InputError, messageOf } from '../../../base/errors.ts';
@@ -28,6 +28,7 @@ const CHECKPOINT_EVERY_MS = 2000;
 const COMPACT_AT_SHARE = 0.1;
 const COMPACT_AT_RATIO = 4;
 const MEASURE_EVERY_MS = 100;
+const SIZE_CHECK_MS = 2000;
 /** A volume with many files opens before they are all counted. */
 const COUNT_WAIT_MS = 500;
 const RECOUNT_EVERY_MS = 6 * 3_600_000;
@@ -35,6 +36,8 @@ const RECOUNT_EVERY_MS = 6 * 3_600_000;
 export interface FolderDiskOptions {
   dir: string;
   capacityBytes: number;
+  /** Holds a larger capacity, or nothing. It is read again while the disk is open. */
+  sizeFile?: string;
   clock: Clock;
   log: Log;
   /** The index can no longer be written, and only a restart finds out what it holds. */
@@ -99,6 +102,7 @@ export class FolderDisk implements Disk {
   private maintenance: Promise<unknown> = Promise.resolve();
   private upgrading: Promise<void> | undefined;
   private measured?: Measurement;
+  private statedBytes = 0;
 
   private constructor(
     private readonly options: FolderDiskOptions,
@@ -129,7 +133,7 @@ export class FolderDisk implements Disk {
 
   space(): { capacityBytes: number; freeBytes: number } {
     const { fileBytes, indexBytes, systemBytes, systemFreeBytes } = this.measurement();
-    const capacityBytes = Math.min(this.options.capacityBytes, systemBytes);
+    const capacityBytes = Math.min(Math.max(this.options.capacityBytes, this.statedBytes), systemBytes);
     const withinCapacity = capacityBytes - indexBytes - this.files.usedBytes;
     const withinSystem = systemFreeBytes - (this.files.usedBytes - fileBytes);
     return { capacityBytes, freeBytes: Math.max(0, Math.min(withinCapacity, withinSystem)) };
@@ -192,13 +196,22 @@ export class FolderDisk implements Disk {
       }
     };
     const recount = (): Promise<void> => this.files.recount().finally(() => (this.measured = undefined));
-    const [counted, reserved] = [recount(), this.keepReserve()];
+    const [counted, reserved, sized] = [recount(), this.keepReserve(), this.readSize()];
     this.maintenance = Promise.all([
+      repeat(SIZE_CHECK_MS, sized, () => this.readSize()),
       repeat(RECOUNT_EVERY_MS, counted, recount),
       repeat(CHECKPOINT_EVERY_MS, Promise.resolve(), () => this.index.flush()),
       repeat(RESERVE_CHECK_MS, reserved, () => this.compactIfDue().then(() => this.keepReserve())),
     ]);
-    await Promise.allSettled([reserved, Promise.race([counted, sleep(clock, COUNT_WAIT_MS, signal)])]);
+    await Promise.allSettled([reserved, sized, Promise.race([counted, sleep(clock, COUNT_WAIT_MS, signal)])]);
+  }
+
+  private async readSize(): Promise<void> {
+    const { sizeFile } = this.options;
+    if (!sizeFile) return;
+    const bytes = Number(await readFile(sizeFile, 'utf8'));
+    if (!Number.isFinite(bytes)) throw new Error(`${sizeFile} must hold a number of bytes.`);
+    this.statedBytes = bytes;
   }
 
   /** Fragment files cannot use the index's free pages, which matters once the file system has fewer than it does. */

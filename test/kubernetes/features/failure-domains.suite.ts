@@ -21,7 +21,7 @@ it('judges two members on one node as one, unless their volumes outlive it', asy
     status: 'False',
     message: expect.stringContaining(`share the node ${metadata.name}`),
   });
-  expect(await may(OPERATOR, 'get', 'persistentvolumes')).toBe(true);
+  expect(await may(OPERATOR, 'watch', 'persistentvolumes')).toBe(true);
 
   await store.edit({ failureModel: { hardware: 'network-volumes' } });
   expect((await store.settled()).predicted.annualLossProbability).toBeLessThan(1e-5);

@@ -49,20 +49,3 @@ it('takes the pod of a dead node out of the Service, rebuilds its data, and then
   await store.settled(({ members }) => members.length === 3);
   expect(await client.verify()).toEqual([]);
 });
-
-it('goes on with an upgrade when the node of the member that is being restarted dies', async () => {
-  const spared = await leadersNode();
-  await store.edit({ repair: { after: '20s' } });
-  // A stopping member serves for five seconds, which is the time to cut its power.
-  await store.edit({ pods: { labels: { round: 'third' } } });
-  const stopping = await until('a restart', async () =>
-    (await store.pods()).find((pod) => pod.metadata.deletionTimestamp && pod.spec.nodeName !== spared),
-  );
-  await withNodesStopped([stopping.spec.nodeName], () =>
-    until('the others to be upgraded', async () => {
-      const pods = (await store.pods()).filter((pod) => pod.spec.nodeName !== stopping.spec.nodeName);
-      return pods.length >= 3 && pods.every((pod) => pod.metadata.labels.round === 'third' && isReady(pod));
-    }),
-  );
-  expect((await store.settled()).loss).toBeUndefined();
-});

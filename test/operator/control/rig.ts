@@ -134,7 +134,7 @@ export class Rig {
       const progress = { keys: 1, bytes: 0, seconds: 0, fromMinority: left.length < majorityOf(current) };
       moves.push({ group, generation: next.generation, state: 'done', ...progress, ...this.moveState });
     }
-    const capacityBytes = this.settings.storage.sizeBytes;
+    const capacityBytes = member.sizeBytes ?? this.settings.storage.sizeBytes;
     return {
       id,
       name,
@@ -179,6 +179,8 @@ export class Rig {
         stoppedOnPurpose,
         leaving,
         nodeDown,
+        nodeCordoned: member.nodeCordoned,
+        sizeBytes: member.sizeBytes,
         report,
       };
     });

@@ -25,9 +25,9 @@ function newFolder() {
   return dir;
 }
 
-async function openDisk(dir = newFolder(), capacityBytes = 16 * MIB) {
+async function openDisk(dir = newFolder(), capacityBytes = 16 * MIB, sizeFile?) {
   const onFailure = (error) => expect.unreachable(error.message);
-  const disk = await FolderDisk.open({ dir, capacityBytes, clock: systemClock, log: silentLog, onFailure });
+  const disk = await FolderDisk.open({ dir, capacityBytes, sizeFile, clock: systemClock, log: silentLog, onFailure });
   onTestFinished(() => disk.close());
   return disk;
 }
@@ -44,6 +44,17 @@ async function writeFragment({ files }, name, bytes) {
 
 const usedOf = (disk) => disk.space().capacityBytes - disk.space().freeBytes;
 const asHex = (rows) => [...rows].map(([key, value]) => [key, value?.toString('hex')]);
+
+test('takes the larger size that a file states, while it runs and when it opens', async () => {
+  const sizeFile = join(newFolder(), 'bytes');
+  writeFileSync(sizeFile, '');
+  const disk = await openDisk(newFolder(), 16 * MIB, sizeFile);
+  expect(disk.space().capacityBytes).toBe(16 * MIB);
+  writeFileSync(sizeFile, String(64 * MIB));
+  expect((await openDisk(newFolder(), 16 * MIB, sizeFile)).space().capacityBytes).toBe(64 * MIB);
+  await waitFor('the new size', () => disk.space().capacityBytes === 64 * MIB);
+  await writeFragment(disk, 'ab-1', Buffer.alloc(20 * MIB));
+});
 
 describe('the index', () => {
   test('gives its free pages back when compacted, and keeps the commits before, during and after', async () => {

@@ -25,21 +25,18 @@ export class Signal {
   }
 }
 
-/** Yields `produce(first)` to `produce(end - 1)` in order, with up to `window` of them under way. */
-export async function* readAhead<T>(
-  first: number,
-  end: number,
+/** Yields what `produce` gives for each item, in order, with up to `window` of them under way. */
+export async function* readAhead<Item, T>(
+  items: Iterable<Item>,
   window: number,
-  produce: (index: number) => Promise<T>,
+  produce: (item: Item) => Promise<T>,
 ): AsyncGenerator<T> {
   const started: Promise<T>[] = [];
-  for (let next = first; next < end || started.length > 0;) {
-    while (next < end && started.length < window) {
-      const result = produce(next++);
-      // The consumer may stop before it comes to this one.
-      result.catch(ignore);
-      started.push(result);
-    }
-    yield await started.shift()!;
+  for (const item of items) {
+    const result = produce(item);
+    // The consumer may stop before it comes to this one.
+    result.catch(ignore);
+    if (started.push(result) >= window) yield await started.shift()!;
   }
+  while (started.length > 0) yield await started.shift()!;
 }

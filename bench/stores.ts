@@ -3,11 +3,12 @@ import { execFileSync } from 'node:child_process';
 import { Command } from 'commander';
 import { messageOf } from '../base/errors.ts';
 import { waitFor } from '../test/support/wait.ts';
-import { KIB, load, makeBucket, MIB, type Phase } from './load/load.ts';
+import { load, makeBucket, MIB, type Phase } from './load/load.ts';
 import { cpuSeconds, familyOf, machineSeconds, memoryBytes } from './processes.ts';
 import { report } from './run-eris.ts';
 import { median, rounded, withSpread } from './statistics.ts';
 import { startEris, type Eris } from './stores/eris.ts';
+import { loadsAt, phaseOf, warmUpOf, type Load } from './stores/loads.ts';
 import { startCeph, startGarage, startMinio, startSeaweedFs } from './stores/peers.ts';
 import { latencyDuringRepair } from './stores/repair-latency.ts';
 import type { Store } from './stores/store.ts';
@@ -29,12 +30,7 @@ const options = new Command('npm run bench --')
   .parse()
   .opts<{ stores: string[]; rounds: number; scale: number }>();
 
-const LOADS = [
-  { name: '4 KiB', size: 4 * KIB, keys: 5000, clients: 16 },
-  { name: '1 MiB', size: MIB, keys: 600, clients: 8 },
-  { name: '16 MiB', size: 16 * MIB, keys: 48, clients: 4 },
-].map((each) => ({ ...each, keys: Math.ceil(each.keys * options.scale) }));
-type Load = (typeof LOADS)[number];
+const LOADS = loadsAt(options.scale);
 const SMALL = LOADS[0]!;
 const STEADY_SECONDS = 20 * options.scale;
 
@@ -58,10 +54,6 @@ const GOALS = [
 
 type Goal = { least: number } | { most: number };
 type Figures = Map<string, number[]>;
-
-function phaseOf(method: Phase['method'], { size, keys, clients }: Load, round: number | string): Phase {
-  return { method, prefix: `/bench/${round}-${size}`, size, keys, clients };
-}
 
 /** Gives the rate, and prints where the processors' time went. */
 async function timePhase(store: Store, row: string, phase: Phase): Promise<number> {
@@ -90,11 +82,7 @@ async function measure(store: Store | Eris): Promise<Figures> {
   // Garage's nodes each learn of a bucket in their own time.
   for (const port of [store.port].flat())
     await waitFor('the bucket', () => load({ ...store, port }, { ...phaseOf('PUT', SMALL, 'first'), keys: 1 }));
-  for (const each of LOADS) {
-    const keys = Math.ceil(each.keys / 2);
-    await load(store, { ...phaseOf('PUT', each, 'warm'), keys });
-    await load(store, { ...phaseOf('GET', each, 'warm'), keys, count: 4 * keys });
-  }
+  for (const phase of warmUpOf(LOADS)) await load(store, phase);
   for (let round = 0; round < options.rounds; round++) {
     for (const each of LOADS) {
       for (const method of ['PUT', 'GET'] as const) await time(rowOf(method, each), phaseOf(method, each, round));

@@ -51,7 +51,10 @@ export interface Disk {
 export interface Packet {
   /** Anything that MessagePack carries. Byte arrays arrive as Buffers. */
   head: unknown;
-  /** Bulk data, which travels beside the head. The receiver may keep it; neither side changes it. */
+  /**
+   * Bulk data, which travels beside the head. Those of a call are only lent to the handler, until it answers. Those of a
+   * reply are handed over, and may then be given back to the buffer pool.
+   */
   blocks?: readonly Uint8Array[];
 }
 

@@ -12,7 +12,7 @@ export interface Tuning {
   stragglerMs: number;
   /** A peer that leaves a call unanswered this long is neither waited for nor asked first. */
   slowPeerMs: number;
-  /** Stripes in flight for one read or write. With the stripe size, it bounds a request's memory. */
+  /** Stripes in flight for one read or write, or up to twice as many small ones. It bounds a request's memory. */
   stripeWindow: number;
   /** Fragments up to this size live in the index. */
   inlineBytes: number;

@@ -20,8 +20,8 @@ const MAY_IMPORT = {
 
 /** Lowest first. Each imports only from those before it. */
 const LAYERS = {
-  storage: `errors.ts host.ts tuning.ts codec volume rpc blobs register objects repair maintenance s3 mirror faults
-    background.ts member.ts admin process`.split(/\s+/),
+  storage: `errors.ts host.ts tuning.ts buffer-pool.ts codec volume rpc blobs register objects repair maintenance s3
+    mirror faults background.ts member.ts admin process`.split(/\s+/),
   'operator/control': ['observe', 'plan', 'act', 'status'],
 };
 

@@ -105,7 +105,7 @@ export class BenchCluster {
     const peerAddress = `127.0.0.1:${(network.server.address() as AddressInfo).port}`;
     await network.start(peerAddress);
     const member = await Member.open({ clock, random, disk, network, log }, { name, clusterId: CLUSTER });
-    this.sockets.watch(network.server, member.id, zone);
+    this.sockets.watch(network, member.id, zone);
     const stop = async (): Promise<void> => {
       await network.close();
       await member.stop();

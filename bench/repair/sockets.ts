@@ -1,7 +1,7 @@
 // Counts what members send each other by the sockets' own counters, so nothing rests on what a member reports.
-import type { Server, Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import type { MemberId } from '../../cluster/map.ts';
-import { FrameReader, MAX_FRAME_BYTES } from '../../storage/rpc/net/frames.ts';
+import type { PeerNetwork } from '../../storage/rpc/net/peer-network.ts';
 
 export interface Traffic {
   sent: Map<MemberId, number>;
@@ -12,26 +12,22 @@ export interface Traffic {
 }
 
 export class SocketCounts {
-  private readonly connections: { socket: Socket; acceptor: MemberId; dialler: MemberId }[] = [];
+  private readonly networks = new Map<PeerNetwork, MemberId>();
+  /** Each has one accepting end, which counts both directions. Those that have closed are kept. */
+  private readonly connections = new Map<Socket, { acceptor: MemberId; dialler: MemberId }>();
   private readonly zones = new Map<MemberId, string>();
 
-  /** Each connection has one accepting end, which counts both directions. Its first frame names the dialler. */
-  watch(server: Server, acceptor: MemberId, zone: string): void {
-    this.zones.set(acceptor, zone);
-    server.on('connection', (socket) => {
-      const reader = new FrameReader(MAX_FRAME_BYTES);
-      const readHello = (chunk: Buffer): void => {
-        reader.push(chunk);
-        const hello = reader.next();
-        if (!hello) return;
-        socket.off('data', readHello);
-        this.connections.push({ socket, acceptor, dialler: (JSON.parse(String(hello.head)) as { id: MemberId }).id });
-      };
-      socket.on('data', readHello);
-    });
+  watch(network: PeerNetwork, member: MemberId, zone: string): void {
+    this.zones.set(member, zone);
+    this.networks.set(network, member);
   }
 
   read(): Traffic {
+    for (const [network, acceptor] of this.networks) {
+      for (const link of [...network['peers'].values()].flatMap(({ links }) => links)) {
+        if (!link.dialledAt) this.connections.set(link['channel'].socket, { acceptor, dialler: link.peer.id });
+      }
+    }
     const traffic: Traffic = { sent: new Map(), received: new Map(), total: 0, crossing: 0 };
     const count = (from: MemberId, to: MemberId, bytes: number): void => {
       traffic.sent.set(from, (traffic.sent.get(from) ?? 0) + bytes);
@@ -39,7 +35,7 @@ export class SocketCounts {
       traffic.total += bytes;
       if (this.zones.get(from) !== this.zones.get(to)) traffic.crossing += bytes;
     };
-    for (const { socket, acceptor, dialler } of this.connections) {
+    for (const [socket, { acceptor, dialler }] of this.connections) {
       count(dialler, acceptor, socket.bytesRead);
       count(acceptor, dialler, socket.bytesWritten);
     }

@@ -1,5 +1,6 @@
 import type { ClusterSpecInput } from '../../api/cluster-spec.ts';
 import { holds, startLocalCluster, type LocalCluster } from '../../test/support/local-cluster.ts';
+import { OLD_FAILURE_MODEL } from '../../test/upgrade/release.ts';
 import type { Store } from './store.ts';
 
 export const MEMBERS = 7;
@@ -11,13 +12,15 @@ export interface Eris extends Store {
   cluster: LocalCluster;
 }
 
-/** `eris up`, with its operator, balancer and standing prober, and the usual 256 groups. */
-export async function startEris(layout: string, repair: ClusterSpecInput['repair'] = {}): Promise<Eris> {
+/** `eris up`, with its operator, balancer and standing prober, and the usual 256 groups. `script` is another build's. */
+export async function startEris(layout: string, repair: ClusterSpecInput['repair'] = {}, script?: string): Promise<Eris> {
   const cluster = await startLocalCluster({
+    script,
     spec: {
       members: { min: MEMBERS, max: MEMBERS },
       storage: { size: '20Gi' },
       redundancy: { layout },
+      ...(script && { failureModel: OLD_FAILURE_MODEL }),
       repair: { mode: 'eager', ...repair },
     },
   });

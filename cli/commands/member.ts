@@ -25,6 +25,8 @@ async function runMember(): Promise<void> {
   const member = await startMemberProcess(config, log, fail).catch(fail);
   // V8 counts buffers as growth of its small heap, and by default would mark all of it every few stripes.
   setFlagsFromString('--heap-growing-percent=250');
+  // By default a buffer of 4 KiB is already allocated on its own, and each small request makes several.
+  Buffer.poolSize = 64 * 1024;
   process.on('message', (_, handle) => handle instanceof Socket && member.adopt(handle));
   log.info({ dir: config.dir, ports: member.ports }, 'The member has started');
   process.send?.({ listening: member.ports });

@@ -1,4 +1,5 @@
 // Spreads S3 connections over the ready members, as a Service does. Each is handed over whole, so no byte is copied.
+import http from 'node:http';
 import net from 'node:net';
 import { sleep, systemClock } from '../../base/clock.ts';
 import { LOOPBACK, type MemberProcess } from './member-process.ts';
@@ -11,10 +12,12 @@ const HOLD_MS = 3000;
 
 type Ports = NonNullable<MemberProcess['ports']>;
 
+/** Not by `fetch`, which costs several times as much. */
 function isReady({ admin }: Ports): Promise<boolean> {
-  return fetch(`http://${LOOPBACK}:${admin}/readyz`, { signal: AbortSignal.timeout(PROBE_TIMEOUT_MS) })
-    .then((reply) => reply.text().then(() => reply.ok))
-    .catch(() => false);
+  return new Promise((resolve) => {
+    const options = { host: LOOPBACK, port: admin, path: '/readyz', signal: AbortSignal.timeout(PROBE_TIMEOUT_MS) };
+    http.get(options, (reply) => resolve(reply.resume().statusCode === 200)).on('error', () => resolve(false));
+  });
 }
 
 export class Balancer {

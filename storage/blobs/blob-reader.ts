@@ -4,6 +4,7 @@ import { ignore, readAhead } from '../../base/async.ts';
 import { groupNow } from '../volume/keys.ts';
 import { newWriteId, type WriteId } from '../volume/record.ts';
 import { dataSlots, type Slot } from '../volume/slots.ts';
+import { SPANS_IN_FLIGHT, type Stripes } from '../volume/stripes.ts';
 import type { Context } from '../rpc/context.ts';
 import { gather } from '../rpc/gather.ts';
 import type { RepairMeter } from '../rpc/meter.ts';
@@ -77,19 +78,34 @@ export interface BlobSource {
   meter?: RepairMeter;
 }
 
-/** The cells of one stripe that `range` touches, cut to it. Only those are fetched. */
-async function readCells(reader: StripeReader, stripe: number, range: ByteRange): Promise<Uint8Array[]> {
+/** The cells that a range of one stripe, or of whole stripes, touches, cut to it. Only those are fetched. */
+async function readCells(reader: StripeReader, { start, end }: ByteRange): Promise<Uint8Array[]> {
   const stripes = reader.stripes[0]!;
-  const cellBytes = stripes.blockBytes(stripe);
-  const start = Math.max(range.start - stripe * stripes.fullBytes, 0);
-  const end = Math.min(range.end - stripe * stripes.fullBytes, stripes.bytesIn(stripe));
-  const first = Math.floor(start / cellBytes);
-  const wanted = identityRows(stripes.width).slice(first, Math.ceil(end / cellBytes));
-  const [cells] = await reader.read(stripe, wanted);
-  return cells!.map((cell, index) => {
-    const cellStart = (first + index) * cellBytes;
-    return cell.subarray(Math.max(start - cellStart, 0), Math.min(end - cellStart, cellBytes));
-  });
+  const stripe = Math.floor(start / stripes.fullBytes);
+  const span = Math.ceil(end / stripes.fullBytes) - stripe;
+  const [stripeStart, cellBytes] = [stripe * stripes.fullBytes, stripes.blockBytes(stripe)];
+  const first = Math.floor((start - stripeStart) / cellBytes);
+  const wanted = identityRows(stripes.width).slice(first, Math.ceil((end - stripeStart) / cellBytes));
+  const cut: Uint8Array[] = [];
+  let cellStart = stripeStart + first * cellBytes;
+  for (const cell of (await reader.read(stripe, wanted, span)).flat()) {
+    if (cellStart < end) cut.push(cell.subarray(Math.max(start - cellStart, 0), end - cellStart));
+    cellStart += cell.length;
+  }
+  return cut;
+}
+
+/** Cuts a range in spans of up to so many whole stripes. A stripe that it covers only in part comes alone. */
+function* spansOf({ fullBytes, size }: Stripes, { start, end }: ByteRange, span: number): Generator<ByteRange> {
+  const wholeEnd = end === size ? end : end - (end % fullBytes);
+  while (start < end) {
+    const next =
+      start % fullBytes === 0 && start < wholeEnd
+        ? Math.min(start + span * fullBytes, wholeEnd)
+        : Math.min(start - (start % fullBytes) + fullBytes, end);
+    yield { start, end: next };
+    start = next;
+  }
 }
 
 /** A range of a blob's bytes, in order. If the slots of one width fail, it goes on from those of another. */
@@ -110,12 +126,12 @@ export async function* readBlob(
     for (const slots of slotsByWidth(context, ref.group, known).values()) {
       await lease?.cover(slots);
       const reader = new StripeReader(context, [ref], slots, { meter });
-      const range = { start: position, end };
-      const { fullBytes } = reader.stripes[0]!;
-      const read = (stripe: number): Promise<Uint8Array[]> => readCells(reader, stripe, range);
+      const [stripes, { stripeWindow }] = [reader.stripes[0]!, context.tuning];
+      // Repair is paced, and must not come in bursts.
+      const [span, window] = meter ? [1, stripeWindow] : [stripes.spanFor(stripeWindow), SPANS_IN_FLIGHT];
+      const spans = spansOf(stripes, { start: position, end }, span);
       try {
-        const [first, last] = [Math.floor(position / fullBytes), Math.ceil(end / fullBytes)];
-        for await (const cells of readAhead(first, last, context.tuning.stripeWindow, read)) {
+        for await (const cells of readAhead(spans, window, (range) => readCells(reader, range))) {
           for (const cell of cells) {
             position += cell.length;
             yield cell;

@@ -1,12 +1,13 @@
 import type { Row } from '../../cluster/codes/gf256.ts';
 import { sinceOf, type MemberId, type Placement } from '../../cluster/map.ts';
 import { ignore } from '../../base/async.ts';
+import { borrow, giveBack, isBorrowed } from '../buffer-pool.ts';
 import { multiplyBlocks } from '../codec/blocks.ts';
 import { StoreError } from '../errors.ts';
 import type { Reference } from '../volume/fragments/fragments.ts';
 import { newWriteId, type WriteId } from '../volume/record.ts';
 import { rowNames, type NamedRow } from '../volume/slots.ts';
-import { blockChecksum, CHECKSUM_BYTES, type Stripes } from '../volume/stripes.ts';
+import { blockChecksum, CHECKSUM_BYTES, SPANS_IN_FLIGHT, type Stripes } from '../volume/stripes.ts';
 import type { Context } from '../rpc/context.ts';
 import { gather, type Quorum } from '../rpc/gather.ts';
 import type { Reply, VersionQuery } from '../rpc/messages.ts';
@@ -48,7 +49,7 @@ export async function* encodeStripes(
     received += chunk.length;
     if (received > stripes.size) throw new StoreError('WrongSize', `The body is longer than ${stripes.size} bytes.`);
     for (let taken = 0; taken < chunk.length;) {
-      buffer ??= Buffer.allocUnsafe(stripes.blockBytes(stripe) * stripes.width);
+      buffer ??= borrow(stripes.blockBytes(stripe) * stripes.width);
       const length = Math.min(chunk.length - taken, stripes.bytesIn(stripe) - filled);
       buffer.set(chunk.subarray(taken, taken + length), filled);
       taken += length;
@@ -119,15 +120,21 @@ class Sender {
   async send(coded: AsyncIterable<Uint8Array[]>): Promise<StageReplies> {
     const { stripeWindow, slowPeerMs, stragglerMs } = this.context.tuning;
     const { stripes, targets, meter } = this.transfer;
+    // Repair is paced, and must not come in bursts. Version 0.1.0 takes one stripe in a call.
+    const isSingly = meter || !this.context.volume.maps.require().conditionalWrites;
+    const [span, window] = isSingly ? [1, stripeWindow] : [stripes.spanFor(stripeWindow), SPANS_IN_FLIGHT];
+    const held: Uint8Array[][] = [];
     let stripe = 0;
     let replies: StageReplies = new Map();
     const stopKeeping = stripes.count > 1 ? keepOpen(this.context, this.id, [...targets.keys()]) : ignore;
     try {
       for await (const blocks of coded) {
-        const last = stripe === stripes.count - 1;
-        while (this.unanswered.length > (last ? 0 : stripeWindow - 1)) await this.awaitOldest(slowPeerMs);
+        const last = stripe + held.push(blocks) === stripes.count;
+        if (!last && held.length < span) continue;
+        while (this.unanswered.length > (last ? 0 : window - 1)) await this.awaitOldest(slowPeerMs);
         if (meter && this.remoteRows() > 0) await meter.pace(this.remoteRows() * blocks[0]!.length, this.context.self);
-        this.unanswered.push(this.dispatch(stripe++, blocks, last));
+        this.unanswered.push(this.dispatch(stripe, held, last));
+        stripe += held.splice(0).length;
         if (last) replies = await this.awaitOldest(stragglerMs);
       }
       return replies;
@@ -146,30 +153,39 @@ class Sender {
     return count;
   }
 
-  private dispatch(stripe: number, coded: Uint8Array[], last: boolean): Answers {
+  private dispatch(first: number, span: readonly Uint8Array[][], last: boolean): Answers {
     const { blob, stripes, targets, meter, query } = this.transfer;
-    const offset = stripes.offsetOf(stripe);
-    const sums = this.rows.map((row, index) => blockChecksum(blob, row.name, offset, coded[index]!));
+    const coded: Uint8Array[] = [];
+    const sums: number[] = [];
+    span.forEach((blocks, at) => {
+      coded.push(...blocks);
+      const offset = stripes.offsetOf(first + at);
+      this.rows.forEach(({ name }, index) => sums.push(blockChecksum(blob, name, offset, blocks[index]!)));
+    });
     const answers: Answers = new Map();
     for (const [member, rows] of targets) {
       if (this.failures.has(member)) continue;
       const indexes = rows.map(({ name }) => this.rows.findIndex((row) => row.name === name));
+      while (indexes.length < rows.length * span.length) indexes.push(indexes.at(-rows.length)! + this.rows.length);
       const answer = this.context.peers.ask(member, 'stage', {
         transfer: this.id,
         reference: referenceOn(this.transfer, member),
         blob,
         repair: meter !== undefined,
         rows: rowNames(rows),
-        offset,
+        offset: stripes.offsetOf(first),
         blocks: indexes.map((index) => coded[index]!),
         checksums: indexes.map((index) => sums[index]!),
         last,
         query: last ? query : undefined,
       });
       const bytes = rows.length * (coded[0]!.length + CHECKSUM_BYTES);
-      answer.then(() => meter?.wrote(bytes), ignore);
+      if (meter) answer.then(() => meter.wrote(bytes), ignore);
+      else answer.catch(ignore);
       answers.set(member, answer);
     }
+    // The blocks of a call that failed may still be waiting on its socket.
+    if (coded.some(isBorrowed)) Promise.all(answers.values()).then(() => coded.forEach(giveBack), ignore);
     return answers;
   }
 
@@ -190,7 +206,7 @@ class Sender {
   }
 }
 
-/** `coded` gives each stripe's blocks in the order of `distinctRows`. Resolves once a quorum has synced them all. */
+/** `coded` hands over each stripe's blocks, in the order of `distinctRows`. Resolves once a quorum has synced them all. */
 export function sendBlob(
   context: Context,
   transfer: BlobTransfer,

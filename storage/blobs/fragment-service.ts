@@ -1,6 +1,7 @@
 // A member's answers to the requests that need no fence.
 import { ignore } from '../../base/async.ts';
 import { messageOf } from '../../base/errors.ts';
+import { inParallel } from '../../base/parallel.ts';
 import type { RecordKey } from '../volume/keys.ts';
 import type { WriteId } from '../volume/record.ts';
 import { CURSORS } from '../volume/schema.ts';
@@ -85,7 +86,8 @@ export function fragmentService(volume: Volume, hooks: ServiceHooks): Handlers<k
       return { blocks: (await Promise.all(read)).map((bytes) => bytes ?? NOTHING) };
     },
     async stageMany({ transfer, group, generation, writes, rows, blocks, checksums }) {
-      const received = writes.map(([owner, blob], index) => {
+      // Even after a failure it must not answer while any of the blocks is still being written.
+      await inParallel(writes.entries(), writes.length, ([index, [owner, blob]]) => {
         const own = <T>(all: readonly T[]): T[] => all.slice(index * rows.length, (index + 1) * rows.length);
         return receiver.receive({
           transfer: `${transfer}/${index}`,
@@ -99,7 +101,6 @@ export function fragmentService(volume: Volume, hooks: ServiceHooks): Handlers<k
           last: true,
         });
       });
-      await Promise.all(received);
       return {};
     },
     pin({ owner, holder, pinned }) {

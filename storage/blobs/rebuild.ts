@@ -93,7 +93,7 @@ async function execute(context: Context, job: RebuildJob, plan: RebuildPlan, bat
   const [ref, transfer] = [batch[0]!, transfers[0]!];
   const rows = distinctRows(assembled);
   const sendEachStripe = (make: MakeStripe): Promise<unknown> =>
-    sendBlob(context, transfer, readAhead(0, transfer.stripes.count, context.tuning.stripeWindow, make));
+    sendBlob(context, transfer, readAhead(Array(transfer.stripes.count).keys(), context.tuning.stripeWindow, make));
 
   const assemble = async (): Promise<unknown> => {
     switch (source.kind) {

@@ -1,7 +1,8 @@
 import type { Row, Solution } from '../../cluster/codes/gf256.ts';
 import { solveBlocks } from '../../cluster/codes/halves.ts';
 import { goneMembers, type MemberId } from '../../cluster/map.ts';
-import { Signal } from '../../base/async.ts';
+import { ignore } from '../../base/async.ts';
+import { giveBack, share } from '../buffer-pool.ts';
 import { multiplyBlocks } from '../codec/blocks.ts';
 import { StoreError } from '../errors.ts';
 import type { RecordKey } from '../volume/keys.ts';
@@ -41,7 +42,7 @@ interface Holding {
   readonly row: NamedRow;
 }
 
-/** A checked block of each blob, or why not. `absent` is the holder's word. `unreachable` says nothing either way. */
+/** A checked block for each piece, or why not. `absent` is the holder's word. `unreachable` says nothing either way. */
 type FetchState = Uint8Array[] | 'asked' | 'late' | 'absent' | 'unreachable';
 
 /** The order in which holdings are drawn on. */
@@ -54,12 +55,19 @@ export interface ReadOptions {
   meter?: RepairMeter;
 }
 
+/** One stripe of one blob. */
+interface Piece {
+  readonly ref: BlobRef;
+  readonly offset: number;
+  readonly length: number;
+}
+
 interface StripeRead {
-  readonly stripe: number;
+  readonly pieces: readonly Piece[];
   readonly states: Map<Holding, FetchState>;
   readonly failures: Map<MemberId, unknown>;
-  /** Notified when all of `chosen` has arrived, or it must be chosen again. */
-  readonly changed: Signal;
+  /** Called when all of `chosen` has arrived, or it must be chosen again. */
+  wake(): void;
   chosen: readonly Holding[];
 }
 
@@ -96,15 +104,18 @@ export class StripeReader {
     }
   }
 
-  /** For each blob, its blocks of the `wanted` rows in that stripe. */
-  async read(stripe: number, wanted: readonly Row[]): Promise<Uint8Array[][]> {
-    const { self, host, tuning } = this.context;
-    const ranks = rankSources(this.context, this.holders, self);
+  /** The blocks of the `wanted` rows in that stripe of each blob, or in each of `span` stripes of a lone blob. */
+  async read(stripe: number, wanted: readonly Row[], span = 1): Promise<Uint8Array[][]> {
+    const pieces = this.piecesAt(stripe, span);
+    const ranks = rankSources(this.context, this.holders, this.context.self);
     const holdings = this.holdings.toSorted((a, b) => ranks.get(a.member)! - ranks.get(b.member)!);
     const states = new Map<Holding, FetchState>();
-    const read: StripeRead = { stripe, states, failures: new Map(), changed: new Signal(host.clock), chosen: [] };
+    const read: StripeRead = { pieces, states, failures: new Map(), wake: ignore, chosen: [] };
     for (;;) {
       const choice = this.choose(holdings, states, wanted);
+      // Rows that are damaged in different stripes may still be enough for each.
+      if (!choice && span > 1 && this.reported.size > 0)
+        return (await Promise.all(pieces.map((_, at) => this.read(stripe + at, wanted)))).flat();
       if (!choice) throw this.failure(read, wanted);
       const { chosen, matrix } = choice;
       read.chosen = chosen;
@@ -113,11 +124,24 @@ export class StripeReader {
         const asked = unasked.filter((holding) => holding.member === member);
         void this.fetch(read, asked);
       }
-      if (!hasArrived(read)) await read.changed.wait(tuning.callTimeoutMs);
+      if (!hasArrived(read)) await new Promise<void>((resolve) => (read.wake = resolve));
       if (!hasArrived(read)) continue;
-      const inputsOf = (blob: number): Uint8Array[] => chosen.map((each) => (states.get(each) as Uint8Array[])[blob]!);
-      return this.refs.map((_, blob) => multiplyBlocks(matrix, inputsOf(blob)));
+      return pieces.map((_, at) => {
+        const inputs = chosen.map((each) => (states.get(each) as Uint8Array[])[at]!);
+        const outputs = multiplyBlocks(matrix, inputs);
+        for (const input of inputs) if (!outputs.includes(input)) giveBack(input);
+        return outputs;
+      });
     }
+  }
+
+  private piecesAt(first: number, span: number): Piece[] {
+    const pieces: Piece[] = [];
+    this.stripes.forEach((stripes, blob) => {
+      for (let stripe = first; stripe < first + span; stripe++)
+        pieces.push({ ref: this.refs[blob]!, offset: stripes.offsetOf(stripe), length: stripes.blockBytes(stripe) });
+    });
+    return pieces;
   }
 
   /** Draws on each tier of holdings only when those before it do not suffice. */
@@ -155,29 +179,29 @@ export class StripeReader {
 
   private async fetch(read: StripeRead, asked: Holding[]): Promise<void> {
     const { self, host, tuning, peers } = this.context;
-    const { stripe, states, failures, changed } = read;
+    const { pieces, states, failures } = read;
     const { meter } = this.options;
     const { member } = asked[0]!;
-    const offset = this.stripes[0]!.offsetOf(stripe);
-    const lengths = this.stripes.map((stripes) => stripes.blockBytes(stripe));
     const rows = asked.map(({ row }) => row.name);
     for (const holding of asked) states.set(holding, 'asked');
-    if (meter && member !== self) await paceBlocks(meter, { self, sender: member, rows: rows.length, lengths });
+    if (meter && member !== self) {
+      const lengths = pieces.map(({ length }) => length);
+      await paceBlocks(meter, { self, sender: member, rows: rows.length, lengths });
+    }
     const lateMs = meter ? REPAIR_WAIT_FACTOR * tuning.slowPeerMs : peers.stats.hedgeDelayMs('fetch');
     const cancelHedge = host.clock.after(lateMs, () => {
       for (const holding of asked) states.set(holding, 'late');
-      changed.notify();
+      read.wake();
     });
-    const reply = await this.ask(member, rows, offset, lengths).catch((error: unknown) => {
+    const reply = await this.ask(member, rows, pieces).catch((error: unknown) => {
       failures.set(member, error);
     });
     cancelHedge();
     let asExpected = states.get(asked[0]!) === 'asked';
     asked.forEach((holding, index) => {
       const row = rows[index]!;
-      const blocks = this.refs.map((ref, at) => {
-        const place = { blob: ref.blob[0], row, offset, length: lengths[at]! };
-        const block = checkedBlock(reply?.blocks[index * lengths.length + at], place);
+      const blocks = pieces.map(({ ref, offset, length }, at) => {
+        const block = checkedBlock(reply?.blocks[index * pieces.length + at], { blob: ref.blob[0], row, offset, length });
         if (reply && !block) this.reportDamage(member, ref);
         return block;
       });
@@ -188,18 +212,28 @@ export class StripeReader {
       this.doubtful.add(holding);
       asExpected = false;
     });
-    if (!asExpected || hasArrived(read)) changed.notify();
+    if (!asExpected || hasArrived(read)) read.wake();
   }
 
-  /** The blocks come row by row, and within a row, blob by blob. */
-  private async ask(member: MemberId, rows: string[], offset: number, lengths: number[]): Promise<Reply<'fetch'>> {
+  /** The blocks come row by row, and within a row, piece by piece. */
+  private async ask(member: MemberId, rows: string[], pieces: readonly Piece[]): Promise<Reply<'fetch'>> {
     const { peers } = this.context;
     const { group, blob } = this.refs[0]!;
-    if (this.refs.length === 1)
-      return peers.ask(member, 'fetch', { group, blob: blob[0], rows, offset, length: lengths[0]! + CHECKSUM_BYTES });
-    const blobs = this.refs.map((ref, at) => [ref.blob[0], lengths[at]! + CHECKSUM_BYTES] as const);
-    const replies = await Promise.all(rows.map((row) => peers.ask(member, 'fetchMany', { group, blobs, row })));
-    return { blocks: replies.flatMap(({ blocks }) => blocks) };
+    if (this.refs.length > 1) {
+      const blobs = pieces.map(({ ref, length }) => [ref.blob[0], length + CHECKSUM_BYTES] as const);
+      const replies = await Promise.all(rows.map((row) => peers.ask(member, 'fetchMany', { group, blobs, row })));
+      return { blocks: replies.flatMap(({ blocks }) => blocks) };
+    }
+    const start = pieces[0]!.offset;
+    const endOf = ({ offset, length }: Piece): number => offset + length + CHECKSUM_BYTES - start;
+    const request = { group, blob: blob[0], rows, offset: start, length: endOf(pieces.at(-1)!) };
+    const { blocks: stored, errors } = await peers.ask(member, 'fetch', request);
+    const blocks: Uint8Array[] = [];
+    for (const row of stored) {
+      share(row, pieces.length);
+      for (const piece of pieces) blocks.push(row.subarray(piece.offset - start, endOf(piece)));
+    }
+    return { blocks, errors };
   }
 
   private reportDamage(member: MemberId, { group, key, owner }: BlobRef): void {

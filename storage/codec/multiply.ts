@@ -1,4 +1,5 @@
 import { times, type Row } from '../../cluster/codes/gf256.ts';
+import { borrow } from '../buffer-pool.ts';
 import {
   createKernel,
   enableRelaxedSimd,
@@ -76,7 +77,7 @@ function multiplyOn(kernel: Kernel, matrix: readonly Row[], inputs: readonly Uin
     if (row.length !== inputs.length) throw new RangeError('A row needs one coefficient for each input.');
     const copied = copiedInput(row);
     if (copied >= 0) return inputs[copied]!;
-    const output = Buffer.allocUnsafe(length);
+    const output = borrow(length);
     rows.push(row);
     computed.push(output);
     return output;

@@ -23,8 +23,7 @@ const MAX_ATTEMPTS = 16;
 export class BucketSettings {
   private readonly cache = new Map<number, { id: string; settings: Promise<unknown> }>();
   private readonly leaseMs: number;
-  private leaseStart = -Infinity;
-  private renewing: Promise<void> | undefined;
+  private renewing: Promise<unknown> | undefined;
 
   constructor(
     private readonly context: Context,
@@ -41,10 +40,8 @@ export class BucketSettings {
   async leasedMap(): Promise<ClusterMap> {
     const { self, host, volume } = this.context;
     const askedAt = host.clock.elapsed();
-    while (askedAt - this.leaseStart > this.leaseMs) await this.renew();
-    // Renewing early keeps it off the requests' path.
-    if (askedAt - this.leaseStart > this.leaseMs / 2 && !this.renewing)
-      void volume.errors.attempt({ task: 'renewing the lease on the map' }, () => this.renew());
+    // A member confirms its map in every round of background work, which keeps this off the requests' path.
+    while (askedAt - (this.context.mapConfirmedAt ?? -Infinity) > this.leaseMs) await this.renew();
     // A change does not wait for a member that the map does not list yet.
     if (!volume.maps.require().members.some(({ id }) => id === self)) await confirmedMap(this.context);
     return volume.maps.require();
@@ -125,11 +122,8 @@ export class BucketSettings {
     );
   }
 
-  private renew(): Promise<void> {
-    const startedAt = this.context.host.clock.elapsed();
-    return (this.renewing ??= confirmedMap(this.context)
-      .then(() => void (this.leaseStart = startedAt))
-      .finally(() => (this.renewing = undefined)));
+  private renew(): Promise<unknown> {
+    return (this.renewing ??= confirmedMap(this.context).finally(() => (this.renewing = undefined)));
   }
 
   /** Once a majority of every group has the map, no lease can start on an older one. */

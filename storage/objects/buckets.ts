@@ -31,7 +31,8 @@ function groupToAsk({ self, peers }: Context, map: ClusterMap, groups: readonly 
 export function confirmedMap(
   context: Context,
 ): Promise<{ map: ClusterMap; now: number; clocks: ReadonlyMap<MemberId, { now: number }> }> {
-  const { peers } = context;
+  const { host, peers } = context;
+  const startedAt = host.clock.elapsed();
   return underNewestMap(context, async (map) => {
     const groups = distinctGroups(map);
     for (let attempt = 1; ; attempt++) {
@@ -42,6 +43,7 @@ export function confirmedMap(
           ask: (member) => peers.askUnder(map, member, 'ping', {}),
           quorum: majorityOfBoth(group),
         });
+        context.mapConfirmedAt = Math.max(context.mapConfirmedAt ?? startedAt, startedAt);
         return { map, now: Math.min(...[...replies.values()].map(({ now }) => now)), clocks: replies };
       } catch (error) {
         if (attempt === Math.min(CONFIRM_ATTEMPTS, groups.length) || context.volume.maps.map !== map) throw error;

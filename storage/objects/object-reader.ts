@@ -91,7 +91,7 @@ export async function openData(
     // What is wholly read before anything is sent needs no pins, since it can simply start again.
     const body: Uint8Array[] = [];
     for (const [blob, piece] of pieces) {
-      for await (const cell of readBlob(context, { ...write, blob }, piece, { placements })) body.push(cell);
+      for await (const cell of readBlob(context, { blob, ...write }, piece, { placements })) body.push(cell);
     }
     return { body, close: ignore };
   }
@@ -100,7 +100,7 @@ export async function openData(
 
   async function* chunks(): AsyncGenerator<Uint8Array> {
     try {
-      for (const [blob, piece] of pieces) yield* readBlob(context, { ...write, blob }, piece, { placements, lease });
+      for (const [blob, piece] of pieces) yield* readBlob(context, { blob, ...write }, piece, { placements, lease });
     } finally {
       close();
     }

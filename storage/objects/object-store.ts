@@ -81,7 +81,7 @@ export type Condition<A> = (current: ObjectInfo<A> | undefined) => void;
 
 export interface OpenObject<A> {
   info: ObjectInfo<A>;
-  /** Its first bytes are already in hand. It throws rather than give wrong ones. */
+  /** Its first bytes are already in hand. It throws rather than give wrong ones. Each chunk may go back to the buffer pool. */
   body: Chunks;
   /** Lets go of the fragments. Call it always, whether or not the body was read. */
   close(): void;

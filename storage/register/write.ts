@@ -56,7 +56,8 @@ class PlainWrite {
       // so there the delete is refused, unless it takes the place of an older tombstone.
       if (full && !newest && map.mirror) throw full;
       if (full && settled && (!newest || isTombstone(newest)) && !map.mirror) return { version };
-      const record = value ? { version, value: { ...value, modifiedAt: context.host.clock.now() } } : { version };
+      const modifiedAt = context.host.clock.now();
+      const record = value ? { version, value: Object.assign({}, value, { modifiedAt }) } : { version };
       this.chosen = { record, epoch: map.epoch };
     }
     if ((located.placements.purgedAt ?? 0) > this.chosen.epoch) {

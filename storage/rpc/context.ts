@@ -14,6 +14,8 @@ export interface Context {
   readonly tuning: Tuning;
   readonly volume: Volume;
   readonly peers: Peers;
+  /** When the latest successful `confirmedMap` began, by the clock's `elapsed`. */
+  mapConfirmedAt?: number;
   /** Asked before a purge drops tombstones. */
   mirror?: { stillNeeded(group: number, tombstones: [RecordKey, KeyRecord][]): Promise<[RecordKey, KeyRecord][]> };
 }

@@ -67,10 +67,10 @@ export class Fence {
     return epoch === maps.epoch && !maps.storing && !this.checking() && !identity.rolledBack;
   }
 
-  private async dispatch({ head, blocks }: Packet): Promise<object> {
-    const { to, name, epoch = 0, request: rest } = head as RequestHead;
+  private dispatch(packet: Packet): object | Promise<object> {
+    const { to, name, epoch = 0, request: rest } = packet.head as RequestHead;
     const { identity, maps } = this.volume;
-    const request = joinBlocks(rest, blocks);
+    const request = joinBlocks(rest, packet.blocks);
     if (to !== identity.memberId) throw new Error('Another volume now answers at its address.');
     if (Object.hasOwn(this.open, name)) {
       if (FRAGMENT_WRITES.has(name)) this.requireTrust();
@@ -78,7 +78,8 @@ export class Fence {
     }
     if (!Object.hasOwn(FENCED, name)) throw new Error(`It does not know the request "${name}".`);
 
-    for (let wait; (wait = maps.storing ?? this.checking());) await wait;
+    const wait = maps.storing ?? this.checking();
+    if (wait) return wait.then(() => this.dispatch(packet));
     // Nothing is awaited from here until the handler has read its rows or queued its commit.
     if (epoch < maps.epoch) throw new Refusal('stale', 'It has a newer map.');
     if (epoch > maps.epoch) throw new Refusal('behind', 'It has an older map.');

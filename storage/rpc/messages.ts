@@ -190,13 +190,15 @@ export function isRefusal(error: unknown, code: RefusalCode): boolean {
   return error instanceof Refusal && error.code === code;
 }
 
-/** Takes a message's `blocks` out of it, to travel beside the head. */
-export function splitBlocks(message: object): [rest: object, blocks?: readonly Uint8Array[]] {
-  if (!('blocks' in message)) return [message];
-  const { blocks, ...rest } = message;
-  return [rest, blocks as Uint8Array[]];
+type WithBlocks = object & { blocks?: readonly Uint8Array[] };
+
+/** Takes a message's `blocks` out of a copy of it, to travel beside the head. */
+export function splitBlocks(message: WithBlocks): [rest: object, blocks?: readonly Uint8Array[]] {
+  return message.blocks ? [{ ...message, blocks: undefined }, message.blocks] : [message];
 }
 
-export function joinBlocks(rest: object, blocks: readonly Uint8Array[] | undefined): object {
-  return blocks?.length ? { ...rest, blocks } : rest;
+/** Changes `rest`. A copy with one more field would get a hidden class of its own, and slow all code that reads it. */
+export function joinBlocks(rest: WithBlocks, blocks: readonly Uint8Array[] | undefined): object {
+  if (blocks?.length) rest.blocks = blocks;
+  return rest;
 }

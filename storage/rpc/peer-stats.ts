@@ -6,11 +6,17 @@ import type { Tuning } from '../tuning.ts';
 /** A look-up times the round trip. Only a fetch also times the fragment files. */
 type TimedCall = 'lookup' | 'fetch';
 
+interface Call {
+  member: MemberId;
+  timed: TimedCall | undefined;
+  askedAt: number;
+}
+
 interface Latency {
   averageMs: number;
   sampledAt: number;
   /** The oldest first. */
-  readonly unanswered: Set<{ askedAt: number }>;
+  readonly unanswered: Set<Call>;
 }
 
 interface PeerState extends Record<TimedCall, Latency> {
@@ -52,26 +58,27 @@ export class PeerStats {
     private readonly self: MemberId,
   ) {}
 
-  /** Every call passes through here. A refusal is an answer. */
-  async track<T>(member: MemberId, name: string, answer: Promise<T>): Promise<T> {
+  /** Every call is noted here, and then in `ended`. */
+  began(member: MemberId, name: string): Call {
     const peer = this.stateOf(member);
-    const call = { askedAt: this.clock.elapsed() };
     const timed = name === 'lookup' || name === 'fetch' ? name : undefined;
+    const call: Call = { member, timed, askedAt: this.clock.elapsed() };
     if (peer.pending++ === 0) peer.quietSince = call.askedAt;
     if (timed) peer[timed].unanswered.add(call);
-    try {
-      const reply = await answer;
-      peer.quietSince = this.clock.elapsed();
-      peer.failedAt = -Infinity;
-      if (timed) this.addSample(member, timed, peer.quietSince - call.askedAt);
-      return reply;
-    } catch (error) {
-      peer.failedAt = this.clock.elapsed();
-      throw error;
-    } finally {
-      peer.pending--;
-      if (timed) peer[timed].unanswered.delete(call);
-    }
+    return call;
+  }
+
+  /** A refusal is an answer. */
+  ended(call: Call, wasAnswered: boolean): void {
+    const { member, timed, askedAt } = call;
+    const peer = this.stateOf(member);
+    const now = this.clock.elapsed();
+    peer.pending--;
+    peer.failedAt = wasAnswered ? -Infinity : now;
+    if (wasAnswered) peer.quietSince = now;
+    if (!timed) return;
+    peer[timed].unanswered.delete(call);
+    if (wasAnswered) this.addSample(member, timed, now - askedAt, now);
   }
 
   /** Whether a call to the peer has lately failed, or it has left all calls unanswered for `patience` times `slowPeerMs`. */
@@ -143,7 +150,7 @@ export class PeerStats {
 
   /** A call that is still unanswered counts at once, so a member that freezes is passed over within milliseconds. */
   private lagMs({ averageMs, sampledAt, unanswered }: Latency, now: number): number {
-    const [oldest] = unanswered;
+    const oldest = unanswered.size > 0 ? unanswered.values().next().value : undefined;
     return Math.max(this.isRecent(sampledAt, now) ? averageMs : 0, now - (oldest?.askedAt ?? now));
   }
 
@@ -151,8 +158,7 @@ export class PeerStats {
     return now - at < MEMORY * this.tuning.slowPeerMs;
   }
 
-  private addSample(member: MemberId, name: TimedCall, tookMs: number): void {
-    const now = this.clock.elapsed();
+  private addSample(member: MemberId, name: TimedCall, tookMs: number, now: number): void {
     const latency = this.stateOf(member)[name];
     latency.averageMs += (tookMs - latency.averageMs) * (this.isRecent(latency.sampledAt, now) ? NEW_SAMPLE_WEIGHT : 1);
     latency.sampledAt = now;

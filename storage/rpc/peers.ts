@@ -47,23 +47,23 @@ export class Peers {
   }
 
   /** Asks under the epoch of `map`. When it is refused as `stale`, a newer map has been stored here. */
-  async askUnder<Name extends keyof FencedOperations>(
+  askUnder<Name extends keyof FencedOperations>(
     { epoch }: ClusterMap,
     to: MemberId,
     name: Name,
     request: Request<Name>,
   ): Promise<Reply<Name>> {
-    const { maps } = this.volume;
-    try {
-      return await this.send(to, name, request, epoch).catch(async (error: unknown) => {
+    return this.send(to, name, request, epoch).catch(async (error: unknown) => {
+      const { maps } = this.volume;
+      try {
         if (!isRefusal(error, 'behind')) throw error;
         await this.once(`put ${to} ${maps.epoch}`, () => this.pushMap(to));
-        return this.send(to, name, request, epoch);
-      });
-    } catch (error) {
-      if (isRefusal(error, 'stale') && maps.epoch <= epoch) await this.pullMap(to);
-      throw error;
-    }
+        return await this.send(to, name, request, epoch);
+      } catch (last) {
+        if (isRefusal(last, 'stale') && maps.epoch <= epoch) await this.pullMap(to);
+        throw last;
+      }
+    });
   }
 
   /** A peer that is behind nearly always has the map before this one. */
@@ -105,8 +105,13 @@ export class Peers {
     const [request, blocks] = splitBlocks(message);
     const packet = { head: { to, name, epoch, request } satisfies RequestHead, blocks };
     const isLocal = to === this.volume.identity.memberId;
-    const call = isLocal ? this.local(packet) : this.host.network.call(to, packet, this.tuning.callTimeoutMs);
-    const answer = await this.stats.track(to, name, call);
+    const call = this.stats.began(to, name);
+    let answer: Packet | undefined;
+    try {
+      answer = await (isLocal ? this.local(packet) : this.host.network.call(to, packet, this.tuning.callTimeoutMs));
+    } finally {
+      this.stats.ended(call, answer !== undefined);
+    }
     const head = answer.head as ReplyHead;
     if ('refused' in head) throw new Refusal(head.refused, head.message);
     return joinBlocks(head.reply, answer.blocks) as Reply<Name>;

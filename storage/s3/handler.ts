@@ -69,25 +69,21 @@ export class Handler {
     const startedAt = clock.elapsed();
     let operation = 'Unknown';
     let status = 500;
-    let isProbe = false;
+    let request: S3Request | undefined;
     this.handling++;
     try {
       try {
-        const request = readRequest(exchange.message, domains);
-        isProbe = request.bucket === PROBE_BUCKET.name;
+        request = readRequest(exchange.message, domains);
         if (this.options.refusesPlain?.() && !('encrypted' in exchange.message.socket))
           throw new S3Error('InvalidRequest', 'This endpoint takes only HTTPS.');
-        // A browser hides an error that lacks these, even one that comes before the bucket's state can be confirmed.
-        if ('origin' in request.headers)
-          exchange.extraHeaders = await corsHeadersFor(request, this.options.store.lastBucketState(request.bucket));
         const route = routeOf(request);
         operation = route.operation;
         // A preflight costs no more than a refusal, and a page cannot tell why one failed.
         if (operation === 'Preflight' || this.requests.admit(exchange))
           status = await send(exchange, await this.run(route, request, exchange));
-        else status = await this.refuse(exchange, operation, TOO_MANY_REQUESTS);
+        else status = await this.refuse(exchange, request, operation, TOO_MANY_REQUESTS);
       } catch (error) {
-        status = await this.refuse(exchange, operation, error);
+        status = await this.refuse(exchange, request, operation, error);
       }
       await exchange.finish();
     } finally {
@@ -95,7 +91,8 @@ export class Handler {
       this.requests.release(exchange, status < 400);
       this.largeTransfers.release(exchange, status < 400);
     }
-    if (!isProbe) this.options.onRequest?.({ operation, status, seconds: (clock.elapsed() - startedAt) / 1000 });
+    if (request?.bucket === PROBE_BUCKET.name) return;
+    this.options.onRequest?.({ operation, status, seconds: (clock.elapsed() - startedAt) / 1000 });
   }
 
   private async run(route: Route, request: S3Request, exchange: Exchange): Promise<Reply> {
@@ -135,10 +132,16 @@ export class Handler {
     if (bytes > LARGE_TRANSFER_BYTES && !this.largeTransfers.admit(exchange)) throw slowDown('large transfers');
   }
 
-  private async refuse(exchange: Exchange, operation: string, cause: unknown): Promise<number> {
+  private async refuse(exchange: Exchange, request: S3Request | undefined, operation: string, cause: unknown): Promise<number> {
     const error = toS3Error(cause);
     if (error.status === 500)
       this.options.log.error({ err: cause, operation, id: exchange.id }, 'An S3 request failed');
+    // A browser hides an error that lacks these, even one that comes before the bucket's state can be confirmed.
+    if (request && 'origin' in request.headers && !exchange.extraHeaders) {
+      const state = this.options.store.lastBucketState(request.bucket);
+      // If the rules cannot be read, the first error is still the one to report.
+      exchange.extraHeaders = await corsHeadersFor(request, state).catch(() => undefined);
+    }
     if (exchange.isGone) return error.status;
     const headers = error.status === 503 ? { 'Retry-After': 1 } : { ...error.headers };
     if (error.status === 304 || exchange.message.method === 'HEAD') exchange.sendEmpty(error.status, headers);
@@ -147,14 +150,13 @@ export class Handler {
   }
 }
 
-async function corsHeadersFor(request: S3Request, state: BucketState | undefined): Promise<ReplyHeaders | undefined> {
+async function corsHeadersFor(request: S3Request, state: BucketState | undefined): Promise<ReplyHeaders> {
   const rules = state && (await settingsIn(state)).cors;
-  return (
-    rules && {
-      Vary: 'Origin, Access-Control-Request-Headers, Access-Control-Request-Method',
-      ...corsHeaders(rules, request),
-    }
-  );
+  if (!rules) return {};
+  return {
+    Vary: 'Origin, Access-Control-Request-Headers, Access-Control-Request-Method',
+    ...corsHeaders(rules, request),
+  };
 }
 
 async function send(exchange: Exchange, { status = 200, headers = {}, xml, content }: Reply): Promise<number> {

@@ -8,8 +8,10 @@ import type { S3Request } from './http/request.ts';
 import { ENCRYPTION_HEADERS } from './encryption/headers.ts';
 import { BUCKET_LOCK_HEADER, LOCK_HEADERS } from './versioning/object-lock.ts';
 
-/** Headers that match a pattern of `MISSING_FEATURES`, and that the operations do act on. */
+/** The headers of every signed request, and those that match a pattern of `MISSING_FEATURES` but are acted on. */
 const SUPPORTED = new Set([
+  'x-amz-date',
+  'x-amz-content-sha256',
   ...ENCRYPTION_HEADERS,
   ...LOCK_HEADERS,
   BUCKET_LOCK_HEADER,

@@ -8,6 +8,11 @@ export const CHECKSUM_BYTES = 4;
 /** The size of a body that tells it only by ending. */
 export const UNKNOWN_SIZE = Infinity;
 
+/** A call costs more than moving a block does, so one carries several stripes: about this many bytes of a blob. */
+const SPAN_BYTES = 2 * 1024 * 1024;
+/** One is on its way while the other is used. */
+export const SPANS_IN_FLIGHT = 2;
+
 export class Stripes {
   /** The blob's bytes in every stripe but the last. */
   readonly fullBytes: number;
@@ -37,6 +42,11 @@ export class Stripes {
     }
     this.size = size;
     if (held) yield held;
+  }
+
+  /** How many stripes travel together. Only small stripes may have more than `window` of them in flight. */
+  spanFor(window: number): number {
+    return Math.min(window, Math.max(Math.ceil(window / SPANS_IN_FLIGHT), Math.floor(SPAN_BYTES / this.fullBytes)));
   }
 
   bytesIn(stripe: number): number {

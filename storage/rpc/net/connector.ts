@@ -4,7 +4,7 @@ import type { Clock } from '../../../base/clock.ts';
 import type { Log } from '../../../base/log.ts';
 import type { Random } from '../../../base/random.ts';
 import { splitAddress } from './addresses.ts';
-import { Channel } from './channel.ts';
+import { Channel, withOnread } from './channel.ts';
 import { shakeHands, type Identity, type PeerIdentity } from './handshake.ts';
 import { startsWithTls, type LinkSecurity } from './link-security.ts';
 
@@ -44,8 +44,10 @@ export class Connector {
     const { context: secureContext, refusesPlain } = this.options.security();
     const address = String(socket.remoteAddress);
     const answer = (isTls: boolean): void => {
-      const stream = isTls ? new tls.TLSSocket(socket, { isServer: true, secureContext }) : socket.resume();
-      void this.begin(stream, address, false);
+      const channel = new Channel((onread) =>
+        isTls ? new tls.TLSSocket(socket, { isServer: true, secureContext }) : withOnread(socket, onread),
+      );
+      void this.begin(channel, address, false);
     };
     if (!secureContext || refusesPlain) return answer(secureContext !== undefined);
     const unread = {
@@ -70,10 +72,12 @@ export class Connector {
     if (!target) return Promise.resolve(`${JSON.stringify(address)} is not an address`);
     const { context: secureContext, dialsTls } = this.options.security();
     // Members are dialled by pod address, which no certificate names. The handshake says who is there.
-    const socket = dialsTls
-      ? tls.connect({ ...target, secureContext, checkServerIdentity: () => undefined })
-      : net.connect(target);
-    attempt = this.begin(socket, address, true).finally(() => this.dials.delete(address));
+    const channel = new Channel((onread) =>
+      dialsTls
+        ? tls.connect({ ...target, secureContext, checkServerIdentity: () => undefined })
+        : net.connect({ ...target, onread }),
+    );
+    attempt = this.begin(channel, address, true).finally(() => this.dials.delete(address));
     this.dials.set(address, attempt);
     return attempt;
   }
@@ -89,8 +93,8 @@ export class Connector {
     for (const channel of this.handshakes.keys()) channel.close('this member is stopping');
   }
 
-  private begin(socket: net.Socket, address: string, dialled: boolean): Promise<string> {
-    const channel = new Channel(socket);
+  private begin(channel: Channel, address: string, dialled: boolean): Promise<string> {
+    const { socket } = channel;
     this.handshakes.set(channel, 0);
     return new Promise((resolve) => {
       shakeHands(channel, {

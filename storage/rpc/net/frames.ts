@@ -1,6 +1,7 @@
 // A frame is a header, the length of each block, a MessagePack head, and then the blocks. Numbers are little-endian.
 import { crc32 } from 'node:zlib';
 import { pack, unpack } from 'msgpackr';
+import { borrow } from '../../buffer-pool.ts';
 import type { Packet } from '../../host.ts';
 
 export const MAX_FRAME_BYTES = 64 * 1024 * 1024;
@@ -31,10 +32,13 @@ export interface Frame extends Packet {
   id: number;
 }
 
+const headOffset = (blockCount: number): number => HEADER_BYTES + 4 * blockCount;
+const blockLength = (front: Buffer, index: number): number => front.readUInt32LE(HEADER_BYTES + 4 * index);
+
 /** The pieces to write, in order. The blocks are among them, uncopied. */
 export function encodeFrame(kind: number, id: number, { head, blocks = [] }: Packet): Uint8Array[] {
   const packed = pack(head);
-  const headAt = HEADER_BYTES + 4 * blocks.length;
+  const headAt = headOffset(blocks.length);
   const total = blocks.reduce((sum, block) => sum + block.length, headAt + packed.length);
   if (total > MAX_FRAME_BYTES || blocks.length > MAX_BLOCKS) {
     throw new RangeError(`A message of ${total} bytes in ${blocks.length} blocks is too large to send.`);
@@ -51,77 +55,73 @@ export function encodeFrame(kind: number, id: number, { head, blocks = [] }: Pac
   return [front, ...blocks];
 }
 
-/** Cuts a stream into frames. A block is copied only if it arrived in several chunks. */
+/** Cuts a stream into frames. It fills one part at a time: the header, then all up to the blocks, then each block. */
 export class FrameReader {
-  private readonly chunks: Buffer[] = [];
-  private offset = 0;
-  private buffered = 0;
-  private frontBytes?: number;
+  private readonly header = Buffer.allocUnsafeSlow(HEADER_BYTES);
+  private part: Buffer = this.header;
+  private filled = 0;
   private front?: Buffer;
-  private blockBytes = 0;
+  private blocks: Buffer[] = [];
 
-  constructor(public maxBytes: number) {}
+  constructor(
+    public maxBytes: number,
+    private readonly onFrame: (frame: Frame) => void,
+  ) {}
 
-  push(chunk: Buffer): void {
-    this.chunks.push(chunk);
-    this.buffered += chunk.length;
-  }
-
-  /** The next whole frame, if there is one. It throws on bytes that are not a frame. */
-  next(): Frame | undefined {
-    const front = (this.front ??= this.takeFront());
-    if (!front || this.buffered < this.blockBytes) return undefined;
-    this.front = undefined;
-    const count = front.readUInt16LE(BLOCK_COUNT_AT);
-    const head: unknown = unpack(front.subarray(HEADER_BYTES + 4 * count));
-    const frame: Frame = { kind: front[KIND_AT]!, id: front.readUInt32LE(ID_AT), head };
-    if (count > 0) frame.blocks = blockLengths(front).map((length) => this.take(length));
-    return frame;
-  }
-
-  private takeFront(): Buffer | undefined {
-    if (this.frontBytes === undefined) {
-      if (this.buffered < HEADER_BYTES) return undefined;
-      const header = this.peek(HEADER_BYTES);
-      this.frontBytes = HEADER_BYTES + 4 * header.readUInt16LE(BLOCK_COUNT_AT) + header.readUInt32LE(HEAD_BYTES_AT);
-      this.checkSize(this.frontBytes);
+  /** Copies what it keeps, so the caller may reuse `bytes`. It throws on bytes that are not a frame. */
+  push(bytes: Buffer, length = bytes.length): void {
+    for (let at = 0; at < length;) {
+      const copied = bytes.copy(this.part, this.filled, at, length);
+      at += copied;
+      this.advance(copied);
     }
-    if (this.buffered < this.frontBytes) return undefined;
-    const front = this.take(this.frontBytes);
-    this.frontBytes = undefined;
+  }
+
+  /** Where the stream's next bytes belong, if that takes at least so many. Whoever puts them there calls `advance`. */
+  gap(leastBytes: number): Buffer | undefined {
+    return this.part.length - this.filled >= leastBytes ? this.part.subarray(this.filled) : undefined;
+  }
+
+  advance(bytes: number): void {
+    this.filled += bytes;
+    while (this.filled === this.part.length) {
+      if (this.part === this.header) this.beginFront();
+      else this.endPart();
+    }
+  }
+
+  private beginFront(): void {
+    const { header } = this;
+    const bytes = headOffset(header.readUInt16LE(BLOCK_COUNT_AT)) + header.readUInt32LE(HEAD_BYTES_AT);
+    this.checkSize(bytes);
+    this.part = Buffer.allocUnsafe(bytes);
+    this.part.set(header);
+  }
+
+  private endPart(): void {
+    if (this.front) this.blocks.push(this.part);
+    const front = (this.front ??= this.checked(this.part));
+    const { blocks } = this;
+    const count = front.readUInt16LE(BLOCK_COUNT_AT);
+    this.filled = 0;
+    this.part = blocks.length < count ? borrow(blockLength(front, blocks.length)) : this.header;
+    if (blocks.length < count) return;
+    this.front = undefined;
+    this.blocks = [];
+    const head: unknown = unpack(front.subarray(headOffset(count)));
+    this.onFrame({ kind: front[KIND_AT]!, id: front.readUInt32LE(ID_AT), head, blocks: count ? blocks : undefined });
+  }
+
+  private checked(front: Buffer): Buffer {
     if (crc32(front.subarray(ID_AT)) !== front.readUInt32LE(CHECKSUM_AT))
       throw new Error('a frame failed its checksum');
-    this.blockBytes = blockLengths(front).reduce((sum, length) => sum + length, 0);
-    this.checkSize(front.length + this.blockBytes);
+    let bytes = front.length;
+    for (let index = front.readUInt16LE(BLOCK_COUNT_AT); index-- > 0;) bytes += blockLength(front, index);
+    this.checkSize(bytes);
     return front;
   }
 
   private checkSize(bytes: number): void {
     if (bytes > this.maxBytes) throw new Error(`a frame of ${bytes} bytes is over the limit of ${this.maxBytes}`);
   }
-
-  private peek(length: number): Buffer {
-    const first = this.chunks[0];
-    if (first && first.length - this.offset >= length) return first.subarray(this.offset, this.offset + length);
-    const joined = Buffer.allocUnsafe(length);
-    for (let filled = 0, index = 0; filled < length; index++) {
-      filled += this.chunks[index]!.copy(joined, filled, index === 0 ? this.offset : 0);
-    }
-    return joined;
-  }
-
-  private take(length: number): Buffer {
-    const bytes = this.peek(length);
-    this.buffered -= length;
-    this.offset += length;
-    while (this.chunks.length > 0 && this.offset >= this.chunks[0]!.length) this.offset -= this.chunks.shift()!.length;
-    return bytes;
-  }
-}
-
-function blockLengths(front: Buffer): number[] {
-  const lengths: number[] = [];
-  const count = front.readUInt16LE(BLOCK_COUNT_AT);
-  for (let index = 0; index < count; index++) lengths.push(front.readUInt32LE(HEADER_BYTES + 4 * index));
-  return lengths;
 }

@@ -1,5 +1,6 @@
 import type { Clock } from '../../../base/clock.ts';
 import { messageOf } from '../../../base/errors.ts';
+import { giveBack, isBorrowed } from '../../buffer-pool.ts';
 import type { Packet } from '../../host.ts';
 import type { Channel } from './channel.ts';
 import { Kind, type Frame } from './frames.ts';
@@ -25,8 +26,6 @@ interface Call {
   timeoutMs: number;
   sentAt: number;
 }
-
-const packetOf = ({ head, blocks }: Frame): Packet => (blocks ? { head, blocks } : { head });
 
 /** An authenticated connection, on which both sides make many calls at a time. */
 export class Link {
@@ -93,7 +92,7 @@ export class Link {
 
   private receive(frame: Frame): void {
     if (frame.kind === Kind.call) void this.serve(frame);
-    else if (frame.kind === Kind.reply) this.settle(frame.id)?.resolve(packetOf(frame));
+    else if (frame.kind === Kind.reply) this.settle(frame.id)?.resolve(frame);
     else if (frame.kind === Kind.failure) this.fail(frame.id, String(frame.head));
     else if (frame.kind !== Kind.heartbeat) this.owner.notice(this, frame);
   }
@@ -102,7 +101,10 @@ export class Link {
     this.idleTicks = 0;
     try {
       if (this.serving++ >= MAX_CALLS_SERVED) throw new Error('it has too many calls to answer');
-      this.channel.send(Kind.reply, frame.id, await this.owner.answer(packetOf(frame)));
+      const reply = await this.owner.answer(frame);
+      const blocks = reply.blocks ?? frame.blocks;
+      const free = blocks?.some(isBorrowed) ? () => blocks.forEach(giveBack) : undefined;
+      this.channel.send(Kind.reply, frame.id, reply, free);
     } catch (error) {
       this.tell(Kind.failure, messageOf(error), frame.id);
     } finally {

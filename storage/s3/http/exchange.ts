@@ -2,6 +2,7 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Clock } from '../../../base/clock.ts';
+import { giveBack, isBorrowed } from '../../buffer-pool.ts';
 import type { Chunks } from '../../objects/object-store.ts';
 import { S3Error } from '../errors.ts';
 import type { LoadLimits } from '../limits.ts';
@@ -149,8 +150,11 @@ export class Exchange {
         const piece = chunk.subarray(at, at + WRITE_BYTES);
         left -= piece.length;
         this.creditTime(piece.length);
-        if (left === 0) response.end(piece);
-        else if (!response.write(piece) && !(await this.waitFor(response, 'drain'))) this.message.socket.destroy();
+        const isDone = at + WRITE_BYTES >= chunk.length && isBorrowed(chunk);
+        const written = isDone ? (): unknown => this.isGone || giveBack(chunk) : undefined;
+        if (left === 0) response.end(piece, written);
+        else if (!response.write(piece, written) && !(await this.waitFor(response, 'drain')))
+          this.message.socket.destroy();
       }
     }
     if (left > 0) throw new Error('The store gave fewer bytes than were asked for.');

@@ -1,6 +1,5 @@
 // What replies say of an object's or an upload's coming end.
 import { DAY_MS } from '../../../base/units.ts';
-import { PROBE_BUCKET } from '../../../cluster/probe.ts';
 import { isStoreError } from '../../errors.ts';
 import type { UploadInfo } from '../../objects/object-store.ts';
 import type { Call } from '../call.ts';
@@ -13,7 +12,8 @@ const LAST_DATE = Date.UTC(9999, 11, 31);
 
 /** Rules that are lost expire nothing, and must not keep objects from being read. */
 async function rulesOf({ store, bucket }: Call): Promise<readonly LifecycleRule[]> {
-  const state = bucket === PROBE_BUCKET.name ? undefined : await store.bucketState(bucket);
+  // Authorising the request has just confirmed it.
+  const state = store.lastBucketState(bucket);
   try {
     return (state?.expires && (await settingsIn(state)).lifecycle) || [];
   } catch (error) {

@@ -34,7 +34,7 @@ export interface Written {
 export async function written(call: Call, write: () => Promise<ObjectInfo<Attributes>>): Promise<Written> {
   const expiration = await expirationHeaderFor(call);
   const object = describe(await write());
-  return { object, headers: { ...newVersionHeaders(object), ...expiration(object) } };
+  return { object, headers: Object.assign(newVersionHeaders(object), expiration(object)) };
 }
 
 /** A new version has its id only once it is stored, and the id goes in a header. So its reply cannot begin early. */
@@ -52,7 +52,7 @@ export async function storeObject(call: Call, content: Content<Attributes>): Pro
   if ((call.query.get('versionId') ?? NULL_VERSION) !== NULL_VERSION)
     throw new S3Error('InvalidArgument', 'A write makes a new version, and cannot name one.');
   const [lock, condition] = [await lockInHeaders(call), writeConditionIn(call.headers)];
-  return written(call, () => call.store.put(call.bucket, call.key, { ...content, lock }, condition));
+  return written(call, () => call.store.put(call.bucket, call.key, Object.assign({}, content, { lock }), condition));
 }
 
 /** What a PUT or a form is told of the object that it stored. */
@@ -73,7 +73,7 @@ export function contentOf(
   kept?: Partial<Metadata>,
   source: AsyncIterable<Buffer> = call.exchange.receive(),
 ): Content<Attributes> {
-  const attributes = (): Attributes => pack({ ...kept, ...payload.digests });
+  const attributes = (): Attributes => pack(Object.assign({}, kept, payload.digests));
   // With neither header, the client most likely meant to send a body: do not replace an object with an empty one.
   if (!('content-length' in call.headers || 'transfer-encoding' in call.headers))
     throw new S3Error(

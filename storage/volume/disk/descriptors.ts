@@ -3,6 +3,7 @@ import { promisify } from 'node:util';
 import type { Clock } from '../../../base/clock.ts';
 import { ignore } from '../../../base/async.ts';
 import { unless } from '../../../base/files.ts';
+import { borrow } from '../../buffer-pool.ts';
 
 const MAX_OPEN = 64;
 /** An open descriptor hides that its file was deleted or replaced from outside, and keeps its space taken. */
@@ -31,7 +32,7 @@ export class Descriptors {
     try {
       descriptor = await entry.descriptor;
       if (descriptor === undefined) return undefined;
-      const buffer = Buffer.allocUnsafe(length);
+      const buffer = borrow(length);
       let filled = 0;
       while (filled < length) {
         const { bytesRead } = await read(descriptor, buffer, filled, length - filled, offset + filled);

@@ -1,7 +1,7 @@
 import { readdir, rename, rm, statfs } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { open, type RootDatabase } from 'lmdb';
+import { open, type RootDatabase, type Transaction } from 'lmdb';
 import { messageOf } from '../../../base/errors.ts';
 import { ignore } from '../../../base/async.ts';
 import type { ByteString, Index, IndexChanges } from '../../host.ts';
@@ -18,7 +18,10 @@ const COPY_SUFFIX = '.copy-';
 /** The library's types allow options only for its synchronous put. */
 const APPEND = { append: true } as never;
 
-type Database = RootDatabase<Buffer, ByteString>;
+/** The library's types also lack the options of `getBinaryFast`. */
+type Database = RootDatabase<Buffer, ByteString> & {
+  getBinaryFast(key: ByteString, options: { transaction: Transaction }): Buffer | undefined;
+};
 
 interface TreeStats {
   treeBranchPageCount: number;
@@ -80,6 +83,7 @@ export class LmdbIndex implements Index {
   private compactions = 0;
   /** Of those that this process has put. */
   private greatestKey = '';
+  private snapshot?: { transaction: Transaction };
 
   private constructor(
     private db: Database,
@@ -98,7 +102,7 @@ export class LmdbIndex implements Index {
   }
 
   get(key: ByteString): Buffer | undefined {
-    const shared = this.db.getBinaryFast(key);
+    const shared = this.db.getBinaryFast(key, this.reading());
     if (!shared) return undefined;
     // LMDB reuses its buffer, and sets `length` on it to that of the value.
     const value = Buffer.allocUnsafe(shared.length);
@@ -108,7 +112,19 @@ export class LmdbIndex implements Index {
 
   *range(from: ByteString, to: ByteString): Iterable<readonly [ByteString, Buffer]> {
     if (from >= to) return;
-    for (const { key, value } of this.db.getRange({ start: from || '\0', end: to })) yield [key, value];
+    const { transaction } = this.reading();
+    for (const { key, value } of this.db.getRange({ start: from || '\0', end: to, transaction })) yield [key, value];
+  }
+
+  /** Kept until the next commit. LMDB's own would be renewed, and would set a timer, in each turn of the event loop. */
+  private reading(): { transaction: Transaction } {
+    return (this.snapshot ??= { transaction: this.db.useReadTransaction() });
+  }
+
+  private dropSnapshot(): void {
+    this.snapshot?.transaction.done();
+    this.snapshot = undefined;
+    this.db.resetReadTxn();
   }
 
   /** The keys must have passed `checkKeys`. */
@@ -135,6 +151,7 @@ export class LmdbIndex implements Index {
     let unused = openDatabase(copy, this.capacityBytes);
     try {
       await rename(copy, this.path);
+      this.dropSnapshot();
       [this.db, unused] = [unused, this.db];
       // A commit to the new file would be lost if a power cut brought the old one back.
       await syncPath(dirname(this.path)).catch((error: unknown) => this.fail(error));
@@ -179,7 +196,7 @@ export class LmdbIndex implements Index {
       if ((await this.meansNoRoom(codeOf(cause))) && this.isUsable()) throw noRoom(cause);
       this.fail(cause);
     } finally {
-      this.db.resetReadTxn();
+      this.dropSnapshot();
     }
   }
 
@@ -204,7 +221,7 @@ export class LmdbIndex implements Index {
   /** LMDB gives up for good after a failed write of its root page, and then would leave a commit waiting for ever. */
   private isUsable(): boolean {
     try {
-      this.db.resetReadTxn();
+      this.dropSnapshot();
       this.db.getBinaryFast('\0');
       return true;
     } catch {
@@ -224,6 +241,7 @@ export class LmdbIndex implements Index {
     await this.inTurn(async () => {
       this.broken ??= new Error('The index is closed.');
     });
+    this.dropSnapshot();
     await this.db.close();
   }
 }

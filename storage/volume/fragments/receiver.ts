@@ -7,7 +7,7 @@ import type { WriteId } from '../record.ts';
 import { blockChecksum, CHECKSUM_BYTES } from '../stripes.ts';
 import type { Tables } from '../tables.ts';
 
-/** One stripe's blocks for one slot. */
+/** One slot's blocks of one stripe, or of several in a row. */
 export interface StageRequest {
   /** Names this attempt to send the blob, so that two at once do not meet. */
   transfer: string;
@@ -17,6 +17,7 @@ export interface StageRequest {
   repair: boolean;
   rows: readonly string[];
   offset: number;
+  /** Stripe by stripe, and within one, row by row. */
   blocks: readonly Uint8Array[];
   checksums: readonly number[];
   /** Sent only once all the others were answered. */
@@ -45,7 +46,22 @@ function checksumBytes(checksum: number): Buffer {
   return bytes;
 }
 
-/** Takes in fragments a stripe at a time. Nothing is in the index before all of it is synced. */
+/** What is to be written for each row, and where that ends. */
+function checkedChunks({ blob, rows, offset, blocks, checksums }: StageRequest): [chunks: Uint8Array[][], end: number] {
+  const chunks = rows.map((): Uint8Array[] => []);
+  let end = offset;
+  for (let first = 0; first < blocks.length; first += rows.length) {
+    rows.forEach((row, index) => {
+      const [block, checksum] = [blocks[first + index]!, checksums[first + index]!];
+      if (blockChecksum(blob, row, end, block) !== checksum) throw new Error('A block was damaged on its way here.');
+      chunks[index]!.push(block, checksumBytes(checksum));
+    });
+    end += blocks[first]!.length + CHECKSUM_BYTES;
+  }
+  return [chunks, end];
+}
+
+/** Takes in fragments a few stripes at a time. Nothing is in the index before all of it is synced. */
 export class FragmentReceiver {
   private readonly transfers = new Map<string, Transfer>();
   private failures = { inARow: 0, lastAt: 0 };
@@ -80,23 +96,19 @@ export class FragmentReceiver {
   }
 
   async receive(request: StageRequest): Promise<void> {
-    const { blob, rows, offset, blocks, checksums, last } = request;
-    const blockLength = blocks[0]!.length + CHECKSUM_BYTES;
-    if (rows.some((row, index) => blockChecksum(blob, row, offset, blocks[index]!) !== checksums[index])) {
-      throw new Error('A block was damaged on its way here.');
-    }
-    if (!this.hasRoom(blockLength * rows.length, request.repair)) {
+    const { rows, offset, blocks, last } = request;
+    const [chunks, end] = checkedChunks(request);
+    if (!this.hasRoom((end - offset) * rows.length, request.repair)) {
       throw Object.assign(new Error('Its volume is full.'), { code: 'ENOSPC' });
     }
-    const chunks = blocks.map((block, index) => [block, checksumBytes(checksums[index]!)]);
-    if (last && offset === 0 && blockLength <= this.tuning.inlineBytes) {
-      return this.record(request, (index) => ({ inline: Buffer.concat(chunks[index]!) }));
+    if (last && offset === 0 && blocks.length === rows.length && end <= this.tuning.inlineBytes) {
+      return this.record(request, end, (index) => ({ inline: Buffer.concat(chunks[index]!) }));
     }
     const transfer = this.transfers.get(request.transfer) ?? this.begin(request);
     if (transfer.sealing) throw new Error('That fragment is already complete.');
     transfer.sealing = last;
     transfer.touchedAt = this.host.clock.elapsed();
-    const syncDue = Math.floor((offset + blockLength) / SYNC_EVERY_BYTES) > Math.floor(offset / SYNC_EVERY_BYTES);
+    const syncDue = Math.floor(end / SYNC_EVERY_BYTES) > Math.floor(offset / SYNC_EVERY_BYTES);
     try {
       await this.onFiles(request.transfer, transfer, async (writer, index) => {
         await writer.write(offset, chunks[index]!);
@@ -106,9 +118,9 @@ export class FragmentReceiver {
       await this.end(request.transfer, transfer);
       throw error;
     }
-    if (!transfer.written.has(offset)) transfer.writtenBytes += blockLength;
+    if (!transfer.written.has(offset)) transfer.writtenBytes += end - offset;
     transfer.written.add(offset);
-    if (last) await this.seal(request, transfer, offset + blockLength);
+    if (last) await this.seal(request, transfer, end);
   }
 
   /** Renews the lease of a transfer whose sender is slow. */
@@ -182,15 +194,14 @@ export class FragmentReceiver {
       await this.onFiles(request.transfer, transfer, (writer) => writer.sync());
       this.failures.inARow = 0;
       mayBeIndexed = true;
-      await this.record(request, (index) => ({ file: transfer.files[index]! }));
+      await this.record(request, length, (index) => ({ file: transfer.files[index]! }));
     } finally {
       await this.end(request.transfer, transfer, mayBeIndexed);
     }
   }
 
-  private record(request: StageRequest, bytesOf: (index: number) => NewFragment['bytes']): Promise<void> {
-    const { reference, blob, rows, offset, blocks } = request;
-    const length = offset + blocks[0]!.length + CHECKSUM_BYTES;
+  private record(request: StageRequest, length: number, bytesOf: (index: number) => NewFragment['bytes']): Promise<void> {
+    const { reference, blob, rows } = request;
     return this.tables.update((txn) => {
       rows.forEach((row, index) => this.fragments.add(txn, reference, blob, { row, length, bytes: bytesOf(index) }));
     });

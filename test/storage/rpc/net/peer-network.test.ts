@@ -10,6 +10,7 @@ import { systemClock } from '../../../../base/clock.ts';
 import { silentLog } from '../../../../base/log.ts';
 import { clusterKey } from '../../../../cluster/admin-auth.ts';
 import { systemRandom } from '../../../../base/random.ts';
+import { giveBack } from '../../../../storage/buffer-pool.ts';
 import { AddressFile } from '../../../../storage/rpc/net/addresses.ts';
 import { encodeFrame, Kind, MAX_FRAME_BYTES } from '../../../../storage/rpc/net/frames.ts';
 import { PeerNetwork } from '../../../../storage/rpc/net/peer-network.ts';
@@ -101,6 +102,26 @@ describe('calls', () => {
     });
     expect(await b.call('a', new Uint8Array([1]))).toEqual(['a', Buffer.from([1])]);
     expect([await a.accepted(), await b.accepted()]).toEqual([0, 1]);
+  });
+
+  test.each(['plain', 'TLS'])('keep their blocks whole over %s links, whose buffers are reused', async (kind) => {
+    const context = kind === 'TLS' && createSecureContext(createAuthority().issue());
+    const options = { tickMs: 500, ...(context && { tls: () => context }) };
+    const [a, b] = [await start('a', options), await start('b', options)];
+    a.network.learn({ b: b.address });
+    const buffers = new Set();
+    const echo = async (from, to) => {
+      for (let turn = 0; turn < 8; turn++) {
+        const block = randomBytes(256 * 1024 - turn);
+        const { blocks } = await from.network.call(to, { head: 0, blocks: [block] }, FOREVER_MS);
+        expect(block.equals(blocks[0])).toBe(true);
+        buffers.add(blocks[0].buffer);
+        giveBack(blocks[0]);
+      }
+    };
+    await a.call('b');
+    await Promise.all(Array.from({ length: 24 }, (_, index) => (index % 2 ? echo(a, 'b') : echo(b, 'a'))));
+    expect(buffers.size).toBeLessThanOrEqual(2 * 24);
   });
 
   test('never fail while two members that dialled each other settle on one connection', async () => {

@@ -1,5 +1,7 @@
 import { hash } from 'node:crypto';
+import { once } from 'node:events';
 import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -38,6 +40,18 @@ test.each([0, 1, 4096, 3 * MIB + 1])('%i bytes come back from another member, wi
   const other = sdkFor(cluster.endpoints[1]);
   expect((await bodyOf(other.getObject({ Bucket, Key }))).equals(Body)).toBe(true);
   expect((await other.headObject({ Bucket, Key })).ContentLength).toBe(size);
+});
+
+test('a reader that stalls gets its own bytes, though other transfers reuse buffers meanwhile', async () => {
+  const [slow, other] = [bytesOf(24 * MIB), Buffer.alloc(3 * MIB + 5, 'other')];
+  await send(cluster, 'PUT', `/${Bucket}/slow`, {}, slow);
+  const [response] = await once(begin(cluster, 'GET', `/${Bucket}/slow`).end(), 'response');
+  const transfer = async (key) => {
+    await send(cluster, 'PUT', `/${Bucket}/${key}`, {}, other);
+    expect((await send(cluster, 'GET', `/${Bucket}/${key}`)).body.equals(other)).toBe(true);
+  };
+  for (let round = 0; round < 2; round++) await Promise.all(['one', 'two', 'three'].map(transfer));
+  expect((await buffer(response)).equals(slow)).toBe(true);
 });
 
 test.each(['CRC32', 'CRC32C', 'CRC64NVME', 'SHA1', 'SHA256'])('a stream with a %s trailer', async (algorithm) => {

@@ -129,6 +129,7 @@ async function measure(
     start,
     startedAt: wallTime,
     objectCounts,
+    faults: scheduler.incidents,
     durationMs: evidence.durationMs,
     delays: delaysSeen(delays, scheduler, evidence.meter),
   };

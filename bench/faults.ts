@@ -24,15 +24,24 @@ const someOf = (flags: string, names: string[]): Option => new Option(flags).cho
 const options = new Command('npm run bench -- faults')
   .addOption(someOf('--stores <names...>', Object.keys(TARGETS)))
   .addOption(someOf('--faults <names...>', Object.keys(FAULTS)))
-  .option('--objects <count>', 'of 256 KiB each', Number, 1000)
+  .option('--objects <count>', 'of 256 KiB each', Number, 400)
   .option('--rate <count>', 'requests a second, and half as many more that race', Number, 20)
-  .option('--duration <time>', 'how long each load lasts, at least', '60s')
-  .option('--out <folder>', 'where the results and faults.html go', join(tmpdir(), 'eris-faults'))
+  .option('--duration <time>', 'how long each load lasts, at least', '30s')
+  .option('--time-limit <time>', 'when a run ends though the store is not whole', '90s')
+  .option('--out <folder>', 'where the results go, beside those of earlier runs', join(tmpdir(), 'eris-faults'))
   .parse()
-  .opts<{ stores: string[]; faults: Fault[]; objects: number; rate: number; duration: string; out: string }>();
+  .opts<{
+    stores: string[];
+    faults: Fault[];
+    objects: number;
+    rate: number;
+    duration: string;
+    timeLimit: string;
+    out: string;
+  }>();
 
 function specOf({ ports, victims, afterKill, afterLoss, repair }: Target, fault: Fault): ExperimentSpecInput {
-  const { objects, rate, duration } = options;
+  const { objects, rate, duration, timeLimit } = options;
   const [endpoint, ...endpoints] = ports.map((port) => `http://127.0.0.1:${port}`);
   const commands = [
     { type: 'kill' as const, start: `${MEMBER} kill`, lift: afterKill },
@@ -46,7 +55,7 @@ function specOf({ ports, victims, afterKill, afterLoss, repair }: Target, fault:
     consistency: { rate: Math.ceil(rate / 2), conditionalWrites: false },
     faults: [{ at: '5s', ...FAULTS[fault] }],
     duration,
-    timeLimit: '5m',
+    timeLimit,
     acceptDataLoss: true,
   };
 }
@@ -104,21 +113,23 @@ async function measure(name: string, fault: Fault): Promise<string> {
 }
 
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
-const results: string[] = [];
+const fileOf = (fault: string, name: string): string => join(options.out, fault, `${name}.json`);
 for (const fault of options.faults) {
   mkdirSync(join(options.out, fault), { recursive: true });
   for (const name of options.stores) {
     console.error(`\n${fault} on ${name}`);
-    const file = join(options.out, fault, `${name}.json`);
+    rmSync(fileOf(fault, name), { force: true });
     try {
-      writeFileSync(file, await measure(name, fault));
-      results.push(file);
+      writeFileSync(fileOf(fault, name), await measure(name, fault));
     } catch (error) {
       console.error(`${fault} on ${name} did not run: ${messageOf(error)}`);
       process.exitCode = 1;
     }
   }
 }
+const results = Object.keys(FAULTS)
+  .flatMap((fault) => Object.keys(TARGETS).map((name) => fileOf(fault, name)))
+  .filter(existsSync);
 const page = join(options.out, 'faults.html');
 // A store that fails its experiment is a result, so the report's exit code is not this command's.
 spawnSync(process.execPath, [ERIS, 'report', ...results, '--html', page], { stdio: 'inherit' });

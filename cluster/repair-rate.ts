@@ -4,6 +4,10 @@
 export const REVIEW_MS = 250;
 /** After this long without a client the cap applies whole. After this long without repair, it starts low again. */
 export const MEMORY_MS = 2000;
+/** A look-up reads one row. If it takes this much longer than the peer's best, it has waited behind other work. */
+export const QUEUED_MS = 20;
+/** A batch of small objects is this much time at the present rate. */
+export const STEP_SECONDS = 0.02;
 const LEAST_SHARE = 1 / 16;
 const LEAST_BYTES_PER_SECOND = 2 * 1024 * 1024;
 

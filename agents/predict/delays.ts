@@ -7,8 +7,9 @@ export interface Delays {
   /** From the loss of a volume until the operator knows of it, and until the member is back. */
   repairDelayMs: number;
   replacementMs: number;
-  /** What a move takes besides its bytes: a new map out, the syncs, and the report back. */
-  moveMs: number;
+  /** A call from one member to another while they repair, and how much of that is spent behind other work. */
+  roundTripMs: number;
+  queuedMs: number;
 }
 
 /** The balancer knows at once of a process that has ended, and asks the others every second whether they are ready. */
@@ -17,7 +18,8 @@ export const LOCAL_DELAYS: Delays = {
   unreadyMs: 500,
   repairDelayMs: 500,
   replacementMs: 1500,
-  moveMs: 250,
+  roundTripMs: 5,
+  queuedMs: 0,
 };
 
 /**
@@ -29,5 +31,6 @@ export const KUBERNETES_DELAYS: Delays = {
   unreadyMs: 4000,
   repairDelayMs: 3000,
   replacementMs: 10_000,
-  moveMs: 500,
+  roundTripMs: 5,
+  queuedMs: 0,
 };

@@ -10,24 +10,21 @@ import { policyOf } from '../../model/policy.ts';
 import { judge } from '../../model/risk/judge.ts';
 import { SimulatedCluster } from '../../operator/simulated/cluster.ts';
 import { scenarioOf } from '../../operator/simulated/scenario.ts';
+import type { Incident } from '../faults/incident.ts';
+import { secondsBetween } from '../faults/injected-fault.ts';
 import type { FaultScheduler } from '../faults/scheduler.ts';
-import { keyOf } from '../faults/sources.ts';
 import type { Meter } from '../report/meter.ts';
 import { deferralIn } from '../watch/deferral.ts';
 import { SlotHealth } from '../watch/slot-health.ts';
 import type { Snapshot } from '../watch/observer.ts';
 import type { Delays } from './delays.ts';
-import { type Outcome, Replay, requestShares, type ReplaySetup, TUNING } from './replay.ts';
+import { type Outcome, Replay, requestShares, type ReplaySetup, TRIPS_PER_BATCH, TUNING } from './replay.ts';
 import { drawCount, LEAST_FOR_A_RANGE, mean, rangeOf } from '../report/statistics.ts';
 
 const MOST_REPLAYS = 399;
 /** Replays stop after `enough` once they give a range, and after `most` in any case. A long run is worth more. */
 const REPLAYING_MS = { enough: 1000, most: 20_000, atAStretch: 50 };
 const REPLAYING_SHARE = { enough: 1 / 40, most: 1 / 4 };
-/** Replays of a churn with the seed that it really had, which predict the repair time of each fault. */
-const OWN_SEED_REPLAYS = 5;
-/** A move is about nine round trips, from the new map to the last report, and a request about three. */
-const REQUESTS_PER_MOVE = 3;
 /** A new operator holds back for a while, and the real one was past that. */
 const WARM_UP_MS = MINUTE_MS;
 const NEVER_MS = 1e6 * YEAR_MS;
@@ -36,8 +33,8 @@ type Predicted = NonNullable<ExperimentStatus['predicted']>;
 
 export interface Forecast {
   predicted: Predicted;
-  /** By `keyOf` the fault. */
-  repairSeconds: ReadonlyMap<string, number>;
+  /** For each fault of the run, given the members that it hit. */
+  repairSeconds: (number | undefined)[];
 }
 
 interface Baseline {
@@ -50,17 +47,27 @@ interface Baseline {
   durationMs: number;
   /** How many of the experiment's objects each group holds. */
   objectCounts: readonly number[];
+  faults: readonly Pick<Incident, 'planned' | 'fault'>[];
 }
 
-/** Start-up time and request latency vary too much between platforms to be assumed, so they are taken from the run. */
-export function delaysSeen(usual: Delays, scheduler: FaultScheduler, meter: Meter): Delays {
-  const requestMs = meter.figures().latency?.p50Ms ?? 0;
+/** These vary too much between platforms, and with what else they run, to be assumed. So they are taken from the run. */
+export function delaysSeen(usual: Delays, { startsMs, incidents }: FaultScheduler, meter: Meter): Delays {
+  const detectionsMs = incidents.flatMap(({ fault, injectedAt, detectedAt }) =>
+    fault.type === 'lose-volume' && detectedAt !== undefined ? detectedAt - injectedAt! : [],
+  );
+  // A move's batch reads and writes an object, as a GET and a PUT do.
+  const wholeMs = meter.getAndPutMs('whole');
+  const batchMs = meter.getAndPutMs('damaged') ?? wholeMs;
   return {
     ...usual,
-    ...(scheduler.startsMs.length > 0 && { replacementMs: mean(scheduler.startsMs) }),
+    ...(startsMs.length > 0 && { replacementMs: mean(startsMs) }),
+    ...(detectionsMs.length > 0 && { repairDelayMs: mean(detectionsMs) }),
     // A dying member also takes with it the requests that it has begun.
-    noticeMs: usual.noticeMs + requestMs,
-    moveMs: usual.moveMs + REQUESTS_PER_MOVE * requestMs,
+    noticeMs: usual.noticeMs + (meter.figures().latency?.p50Ms ?? 0),
+    ...(batchMs && {
+      roundTripMs: batchMs / TRIPS_PER_BATCH,
+      queuedMs: (batchMs - (wholeMs ?? batchMs)) / TRIPS_PER_BATCH,
+    }),
   };
 }
 
@@ -81,6 +88,10 @@ function pinnedSettings({ view: { settings, members, status }, map }: Snapshot):
 function setupOf({ spec, delays, start, startedAt, objectCounts }: Baseline): ReplaySetup {
   const { view, map, reports } = start;
   const health = new SlotHealth(start);
+  const byGroup = (figure: 'objects' | 'objectBytes'): number[] =>
+    map.groups.map(({ current }, group) =>
+      Math.max(...current.members.map((id) => health.slot(id, group, current)?.[figure] ?? 0)),
+    );
   const ids = new Map([...reports.values()].map(({ id, name }) => [name, id]));
   const cap = view.settings.repair.bytesPerSecond;
   const scenario = scenarioOf(pinnedSettings(start), 0, {
@@ -96,15 +107,21 @@ function setupOf({ spec, delays, start, startedAt, objectCounts }: Baseline): Re
       nowMs: startedAt - WARM_UP_MS,
       members: view.members.map(({ name, zone }) => ({ name, zone, id: ids.get(name) })),
       map,
-      groupBytes: map.groups.map(({ current }, group) =>
-        Math.max(...current.members.map((id) => health.slot(id, group, current)?.objectBytes ?? 0)),
-      ),
+      groupBytes: byGroup('objectBytes'),
     },
   );
   if (view.status?.repair?.deferredGroups) cluster.assumeArrived();
   cluster.runUntil(startedAt);
   const weights = objectCounts.map((count) => count / spec.load.objects);
-  return { view, scenario, start: cluster.state, weights, delays, random: seededRandom(0) };
+  return {
+    view,
+    scenario,
+    start: cluster.state,
+    weights,
+    groupObjects: byGroup('objects'),
+    delays,
+    random: seededRandom(0),
+  };
 }
 
 /** The planner's formulas for the same map, with the churn's failure rates in place of the spec's. */
@@ -163,14 +180,6 @@ function summaryOf({ spec }: Baseline, outcomes: readonly Outcome[]): Predicted 
   };
 }
 
-function repairsByFault(outcomes: readonly Outcome[]): Map<string, number> {
-  const times = new Map<string, number[]>();
-  for (const { planned, ms } of outcomes.flatMap(({ repairs }) => repairs)) {
-    times.set(keyOf(planned), [...(times.get(keyOf(planned)) ?? []), ms]);
-  }
-  return new Map([...times].map(([key, all]) => [key, Math.round(mean(all)) / 1000]));
-}
-
 /** Replays the experiment many times. A churn gets a new seed each time, so the ranges are those of any such run. */
 export async function predict(baseline: Baseline, clock: Clock, signal?: AbortSignal): Promise<Forecast> {
   const { spec } = baseline;
@@ -185,31 +194,22 @@ export async function predict(baseline: Baseline, clock: Clock, signal?: AbortSi
     restedAt = clock.elapsed();
     return !signal?.aborted && !isPast('most');
   };
-  const replay = (seed: number | undefined): Promise<Outcome | undefined> => {
-    const variant = spec.churn && seed !== undefined ? { ...spec, churn: { ...spec.churn, seed } } : spec;
-    return new Replay(variant, setup).play(hasTime);
-  };
-  const repeat = async (goesOn: (done: number) => boolean, seed: () => number | undefined): Promise<Outcome[]> => {
-    const outcomes: Outcome[] = [];
-    for (let outcome; goesOn(outcomes.length) && (outcome = await replay(seed()));) outcomes.push(outcome);
-    return outcomes;
-  };
-  const outcomes = await repeat(
-    (done) => done < LEAST_FOR_A_RANGE || (done < MOST_REPLAYS && !isPast('enough')),
-    () => randomBelow(setup.random, 2 ** 31),
-  );
-  const replays = spec.churn
-    ? await repeat(
-        (done) => done < OWN_SEED_REPLAYS,
-        () => undefined,
-      )
-    : outcomes;
+  const faults = baseline.faults.map(({ planned, fault: { members } }) => ({ ...planned, aim: { names: members } }));
+  const own = await new Replay(spec, setup, faults).play(hasTime);
+  const repairMs = new Map(own?.repairs.map(({ planned, ms }) => [planned, ms]));
+  const outcomes: Outcome[] = [];
+  while (outcomes.length < LEAST_FOR_A_RANGE || (outcomes.length < MOST_REPLAYS && !isPast('enough'))) {
+    const churn = spec.churn && { ...spec.churn, seed: randomBelow(setup.random, 2 ** 31) };
+    const outcome = await new Replay({ ...spec, churn }, setup).play(hasTime);
+    if (!outcome) break;
+    outcomes.push(outcome);
+  }
   return {
     predicted: {
       ...summaryOf(baseline, outcomes),
       planner: plannerFigures(baseline, setup),
       memberStartSeconds: Math.round(baseline.delays.replacementMs) / 1000,
     },
-    repairSeconds: repairsByFault(replays),
+    repairSeconds: faults.map((fault) => secondsBetween(0, repairMs.get(fault))),
   };
 }

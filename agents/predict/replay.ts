@@ -5,9 +5,11 @@ import type { Random } from '../../base/random.ts';
 import { parseDuration, parsePercent } from '../../base/units.ts';
 import { canRebuild, canWrite, parseLayout } from '../../cluster/codes/layout.ts';
 import { activePlacements, hasMajority, maskOf, type MemberId } from '../../cluster/map.ts';
+import { QUEUED_MS, STEP_SECONDS } from '../../cluster/repair-rate.ts';
 import { sum } from '../../model/math/binomial.ts';
 import { exponential } from '../../model/validation/world.ts';
 import { type ControlTuning, DEFAULT_CONTROL_TUNING, type Observation } from '../../operator/control/types.ts';
+import { DEFAULT_INTERVALS } from '../../operator/intervals.ts';
 import { type ClusterState, SimulatedCluster } from '../../operator/simulated/cluster.ts';
 import type { SimulatedMember } from '../../operator/simulated/member.ts';
 import type { Scenario } from '../../operator/simulated/scenario.ts';
@@ -16,7 +18,7 @@ import { FaultScheduler } from '../faults/scheduler.ts';
 import type { Incident } from '../faults/incident.ts';
 import type { Injection } from '../faults/injector.ts';
 import { scriptsOf } from '../faults/sources.ts';
-import type { PlannedFault } from '../faults/script.ts';
+import { fixedScript, type PlannedFault } from '../faults/script.ts';
 import { lookPeriodMs, timeLimitMs } from '../limits.ts';
 import { DELETES_AMONG_WRITES } from '../prober/prober.ts';
 import { waitingGroups } from '../watch/deferral.ts';
@@ -27,13 +29,23 @@ import { SlowStart } from './slow-start.ts';
 /** Only the status shows the operator's judgement of the map. */
 export const TUNING: ControlTuning = { ...DEFAULT_CONTROL_TUNING, judgeEveryMs: Infinity };
 
+/** A move gets the map, reads the records, and at the end asks that every slot is there. */
+const TRIPS_PER_MOVE = 3;
+/** A batch asks what the slots hold, books the senders, fetches, stores, books the records, and commits. */
+export const TRIPS_PER_BATCH = 6;
+const BATCHES_AT_ONCE = 2;
+/** The operator hears the report, and stores a map. The agent asks for lost keys, and for inventories. */
+const TRIPS_TO_REPORT = 2;
+const TRIPS_TO_PROVE = 2;
+
 export interface ReplaySetup {
   view: TestbedView;
   scenario: Scenario;
   start: ClusterState;
   /** Each group's share of the experiment's objects, and so of its requests. */
   weights: readonly number[];
-  /** Only their means are known, so each is drawn from an exponential distribution. */
+  /** How many objects each group holds, of every bucket. */
+  groupObjects: readonly number[];
   delays: Delays;
   random: Random;
 }
@@ -68,18 +80,23 @@ export class Replay {
   /** For how long the cluster would have to serve nothing to fail as many requests. */
   private downMs = 0;
 
+  /** With `faults`, it plays those in place of the spec's, and every delay takes its mean. */
   constructor(
     private readonly spec: ExperimentSpec,
     private readonly setup: ReplaySetup,
+    private readonly faults?: readonly PlannedFault[],
   ) {
     const { scenario, start, delays, random, view } = setup;
-    this.slowStart = new SlowStart(scenario.platform!.limits!);
+    const limits = { ...scenario.platform!.limits!, leastMs: (group: number) => this.leastMoveMs(group) };
+    this.slowStart = new SlowStart(limits, delays.queuedMs > QUEUED_MS);
     const platform = {
       ...scenario.platform,
       limits: this.slowStart.limits,
       detectMs: () => this.draw(delays.repairDelayMs),
       startMs: () => this.draw(Math.max(1, delays.replacementMs - delays.repairDelayMs)),
-      moveMs: () => this.draw(delays.moveMs),
+      // Until half of the moves have ended, the operator looks at them only at its next poll.
+      reportMs: (endedShare: number) =>
+        Math.ceil(TRIPS_TO_REPORT * delays.roundTripMs + (endedShare < 1 / 2 ? DEFAULT_INTERVALS.batchPollMs / 2 : 0)),
     };
     const amend = (observation: Observation): Observation => ({
       ...observation,
@@ -96,7 +113,7 @@ export class Replay {
     this.scheduler = new FaultScheduler(
       {
         spec,
-        scripts: scriptsOf(spec, view),
+        scripts: faults ? [fixedScript(faults)] : scriptsOf(spec, view),
         injectorFor: () => injector,
         testbed: async () => undefined as never,
         observer: { repairBytes: 0 },
@@ -134,8 +151,16 @@ export class Replay {
     }
   }
 
+  /** Only the mean of a delay is known, so it is drawn from an exponential distribution. */
   private draw(meanMs: number): number {
-    return Math.ceil(exponential(this.setup.random, 1 / meanMs)) || 1;
+    return Math.ceil(this.faults ? meanMs : exponential(this.setup.random, 1 / meanMs)) || 1;
+  }
+
+  private leastMoveMs(group: number): number {
+    const { groupObjects, delays } = this.setup;
+    const steps = this.cluster.world.store.bytesIn(group) / (this.slowStart.limits.sending * STEP_SECONDS);
+    const rounds = Math.ceil(Math.min(groupObjects[group] ?? 0, steps) / BATCHES_AT_ONCE);
+    return (TRIPS_PER_MOVE + TRIPS_PER_BATCH * rounds) * delays.roundTripMs;
   }
 
   private hasEnded({ endedAt, injectedAt, fault }: Incident): boolean {
@@ -250,12 +275,13 @@ export class Replay {
 
   private outcome(durationMs: number, lookMs: number): Outcome {
     const losses = this.scheduler.incidents.filter(({ fault }) => fault.type === 'lose-volume');
+    // The agent hears of a repair at its next look.
+    const provingMs = lookMs + TRIPS_TO_PROVE * this.setup.delays.roundTripMs;
     return {
       durationMs,
       unavailability: this.downMs / durationMs,
-      // The agent hears of a repair at its next look.
       repairs: losses.flatMap(({ planned, injectedAt, repairedAt, lostData }) =>
-        repairedAt === undefined || lostData ? [] : [{ planned, ms: repairedAt - injectedAt! + lookMs }],
+        repairedAt === undefined || lostData ? [] : [{ planned, ms: repairedAt - injectedAt! + provingMs }],
       ),
       lossEvents: losses.filter(({ lostData }) => lostData).length,
       lostShare: sum([...this.everLost].map((index) => this.setup.weights[index]!)),

@@ -15,7 +15,7 @@ function isInDanger({ store }: World): boolean {
 
 /**
  * Under load, members start a repair far below their cap, unless a group has nothing to spare. This plays that for the
- * cluster as a whole. It does not foresee that clients will queue and hold the rate down.
+ * cluster as a whole. Where clients queue, the rate never rises.
  */
 export class SlowStart {
   /** Give these to the simulated platform. They change as time passes. */
@@ -25,7 +25,10 @@ export class SlowStart {
   private beganAtMs = 0;
   private reviewAtMs = 0;
 
-  constructor(private readonly full: Limits) {
+  constructor(
+    private readonly full: Limits,
+    private readonly clientsQueue: boolean,
+  ) {
     this.limits = { ...full };
   }
 
@@ -38,9 +41,9 @@ export class SlowStart {
     if (nowMs - this.movedAtMs > MEMORY_MS) this.beganAtMs = nowMs;
     const cap = this.full.sending;
     const reviews = Math.floor((nowMs - this.beganAtMs) / REVIEW_MS);
-    const ramp = leastRate(cap) * 2 ** reviews;
+    const ramp = leastRate(cap) * (this.clientsQueue ? 1 : 2 ** reviews);
     const rate = ramp >= cap || isInDanger(world) ? cap : ramp;
-    if (rate < cap && this.reviewAtMs <= nowMs) {
+    if (rate < cap && !this.clientsQueue && this.reviewAtMs <= nowMs) {
       this.reviewAtMs = this.beganAtMs + (reviews + 1) * REVIEW_MS;
       world.after(this.reviewAtMs - nowMs, ignore);
     }

@@ -16,6 +16,8 @@ interface KeyHistory {
   possible: Write[];
   /** The same list for each read in flight. */
   readonly reads: Set<Write[]>;
+  /** The read that first found it absent: when it ended, and the writes that it should have seen. */
+  missed?: { at: number; writes: Write[] };
 }
 
 /** Remembers what was written to each key, and judges each read against a register that never goes back. */
@@ -83,11 +85,21 @@ export class Ledger {
       if (result === undefined) return undefined;
       const [match, other] = allowed.filter((write) => (write.deletes ? 'absent' : write.version) === result);
       if (match && !other) this.confirm(history, match, begunAt);
-      if (match) return undefined;
+      if (match) return this.noteReturn(key, match, begunAt);
       const anomaly = classify(result, allowed, history.lastVersion);
+      if (anomaly === 'lost' && !this.anomalies.lost.has(key))
+        history.missed = { at: this.ticks, writes: allowed.filter(({ effectBy }) => effectBy < begunAt) };
       this.anomalies[anomaly].add(key);
       return anomaly;
     };
+  }
+
+  /** An object that comes back was never lost. The store gave a stale answer: that from before it was written. */
+  private noteReturn(key: string, write: Write, begunAt: number): undefined {
+    const { missed } = this.historyOf(key);
+    if (!missed || begunAt <= missed.at || !missed.writes.includes(write)) return;
+    this.anomalies.lost.delete(key);
+    this.anomalies.stale.add(key);
   }
 
   /** `write` was the key's value at some tick after `since`, so all that took effect before then is over. */

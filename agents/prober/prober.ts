@@ -171,13 +171,13 @@ export class Prober {
     return { kind: 'get', key: this.keys[randomBelow(random, this.keys.length)]! };
   }
 
-  /** A key that was reported lost is left as it is: writing it would destroy the evidence. */
+  /** A key that was reported lost or found absent is left as it is: writing it would destroy the evidence. */
   private keyToWrite(): string | undefined {
     const rewritable = Math.ceil(this.keys.length / 2);
     let fallback: string | undefined;
     for (let draw = 0; draw < 8; draw++) {
       const key = this.keys[randomBelow(this.options.random, rewritable)]!;
-      if (this.unreadable.has(key)) continue;
+      if (this.unreadable.has(key) || this.absent.has(key)) continue;
       if (!this.unread.has(key) && !this.writing.has(key)) return key;
       fallback = key;
     }

@@ -1,7 +1,7 @@
 import { type ExperimentStatus, MAX_TIMELINE_POINTS, type TimelinePoint } from '../../api/experiment-status.ts';
 import { sum } from '../../model/math/binomial.ts';
 import type { Probe } from '../prober/prober.ts';
-import { failureInterval } from './statistics.ts';
+import { failureInterval, mean } from './statistics.ts';
 
 /** Latencies are counted in bins 5% wide, so memory follows a run's length and not its rate. */
 const BIN_RATIO = 1.05;
@@ -15,6 +15,7 @@ interface Second {
   damagedGroups: number;
   size?: Size;
   latencies: Map<number, number>;
+  served: Record<Probe['kind'], { count: number; ms: number }>;
 }
 
 function latencyOf(seconds: readonly Second[]): { p50Ms: number; p99Ms: number } | undefined {
@@ -43,7 +44,7 @@ export class Meter {
 
   constructor(private readonly startedAt: number) {}
 
-  record({ dueAt, latencyMs, failure }: Probe): void {
+  record({ kind, dueAt, latencyMs, failure }: Probe): void {
     const second = this.secondAt(dueAt);
     second.requests++;
     const ended = (this.ended[this.indexOf(dueAt + latencyMs)] ??= { requests: 0, failed: 0 });
@@ -52,6 +53,8 @@ export class Meter {
     if (failure === undefined) {
       const bin = Math.round(Math.log(Math.max(latencyMs, LEAST_LATENCY_MS)) / Math.log(BIN_RATIO));
       second.latencies.set(bin, (second.latencies.get(bin) ?? 0) + 1);
+      second.served[kind].count++;
+      second.served[kind].ms += latencyMs;
     } else {
       second.failed++;
       this.failures.set(failure, (this.failures.get(failure) ?? 0) + 1);
@@ -83,6 +86,16 @@ export class Meter {
     };
   }
 
+  /** The mean latency of a GET plus that of a PUT, while groups were damaged or while none was. One may stand for both. */
+  getAndPutMs(state: 'damaged' | 'whole'): number | undefined {
+    const seconds = this.seconds.filter(({ damagedGroups }) => (damagedGroups > 0 ? 'damaged' : 'whole') === state);
+    const meansMs = (['get', 'put'] as const).flatMap((kind) => {
+      const count = sum(seconds.map(({ served }) => served[kind].count));
+      return count > 0 ? sum(seconds.map(({ served }) => served[kind].ms)) / count : [];
+    });
+    return meansMs.length > 0 ? 2 * mean(meansMs) : undefined;
+  }
+
   timeline(): TimelinePoint[] {
     const step = Math.ceil(this.seconds.length / MAX_TIMELINE_POINTS);
     const points: TimelinePoint[] = [];
@@ -109,6 +122,7 @@ export class Meter {
         damagedGroups: this.damagedGroups,
         size: last?.size,
         latencies: new Map(),
+        served: { get: { count: 0, ms: 0 }, put: { count: 0, ms: 0 }, delete: { count: 0, ms: 0 } },
       });
     }
     return this.seconds[index]!;

@@ -10,7 +10,6 @@ import { sum } from '../../model/math/binomial.ts';
 import { counted } from '../../model/planner/words.ts';
 import type { Races } from '../consistency/races.ts';
 import type { FaultScheduler } from '../faults/scheduler.ts';
-import { keyOf } from '../faults/sources.ts';
 import type { Ledger } from '../prober/ledger.ts';
 import type { Snapshot } from '../watch/observer.ts';
 import type { RepairWatch } from '../watch/repair-watch.ts';
@@ -155,9 +154,9 @@ function notesOf({ spec, start, scheduler, ledger, meter, durationMs }: Evidence
 /** The whole report. `abortedBy` is why the run was cut short, if it was. */
 export function reportOf(evidence: Evidence, abortedBy: string | undefined, forecast?: Forecast): ExperimentStatus {
   const { spec, scheduler, ledger, watch, startedAt } = evidence;
-  const faults = scheduler.incidents.map((incident): FaultReport => ({
+  const faults = scheduler.incidents.map((incident, index): FaultReport => ({
     ...incident.report(startedAt),
-    predictedRepairSeconds: forecast?.repairSeconds.get(keyOf(incident.planned)),
+    predictedRepairSeconds: forecast?.repairSeconds[index],
   }));
   faults.push(...scheduler.putOff());
   const status: ExperimentStatus = {

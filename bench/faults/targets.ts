@@ -39,6 +39,7 @@ async function eris(layout: string): Promise<Target> {
     repair: {
       url: `http://127.0.0.1:${store.cluster.port + 1}/metrics`,
       metrics: [{ series: 'eris_condition{condition="FullyRedundant",status="true"}', equals: 1 }],
+      settle: '5s',
     },
   };
 }
@@ -62,6 +63,8 @@ async function minio(): Promise<Target> {
         { series: 'minio_cluster_health_erasure_set_online_drives', equals: ports.length },
         { series: 'minio_cluster_health_erasure_set_healing_drives' },
       ],
+      // It keeps each reading for 10 s.
+      settle: '12s',
     },
   };
 }
@@ -114,6 +117,14 @@ async function seaweedFs(): Promise<Target> {
 async function ceph(): Promise<Target> {
   const store = await startCeph();
   const [port] = [store.port].flat();
+  // Like the others, it gets an empty disk at once. Left alone, it would wait ten minutes.
+  const replace = [
+    `export CEPH_CONF='${join(store.dir, 'ceph.conf')}'`,
+    'uuid=$(cat /proc/sys/kernel/random/uuid)',
+    'until ceph osd destroy "$ERIS_MEMBER" --force; do sleep 0.2; done',
+    'ceph osd new "$uuid" "$ERIS_MEMBER"',
+    'ceph-osd -i "$ERIS_MEMBER" --mkfs --osd-uuid "$uuid"',
+  ];
   return {
     store,
     ports: [port!],
@@ -123,11 +134,14 @@ async function ceph(): Promise<Target> {
       folders: [join(store.dir, `osd${name}`)],
     })),
     afterKill: RESTART,
-    // Told at once, Ceph skips the ten minutes that it would wait.
-    afterLoss: `ceph --conf '${join(store.dir, 'ceph.conf')}' osd out "$ERIS_MEMBER"`,
+    afterLoss: [...replace, RESTART].join(' && '),
     repair: {
       url: await store.serveMetrics(),
-      metrics: [{ series: 'ceph_pg_degraded' }, { series: 'ceph_pg_undersized' }],
+      metrics: [
+        { series: 'ceph_osd_up', equals: 1 },
+        ...['degraded', 'undersized', 'peering', 'remapped'].map((state) => ({ series: `ceph_pg_${state}` })),
+      ],
+      settle: '8s',
     },
   };
 }

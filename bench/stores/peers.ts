@@ -35,6 +35,7 @@ async function startScript(name: string, wrapper: string[] = []): Promise<Peer> 
   };
   process.once('exit', kill);
   const stop = async (): Promise<void> => {
+    process.off('exit', kill);
     kill();
     await ended;
     await rm(dir, { recursive: true, force: true, maxRetries: 5 });
@@ -73,6 +74,7 @@ export async function startCeph(): Promise<Peer & { serveMetrics(): Promise<stri
       const settings = { server_addr: '127.0.0.1', server_port: PORT + 2, scrape_interval: 1 };
       for (const [name, value] of Object.entries(settings))
         await ceph('config', 'set', 'mgr', `mgr/prometheus/${name}`, String(value));
+      await ceph('config', 'set', 'mgr', 'mgr_stats_period', '1');
       await ceph('mgr', 'module', 'enable', 'prometheus');
       const url = `http://127.0.0.1:${settings.server_port}/metrics`;
       const read = (): Promise<string> => fetch(url).then((page) => page.text(), String);

@@ -2,12 +2,16 @@
 export interface Flow {
   mover: string;
   senders: readonly string[];
+  /** The speed that its round trips allow, in bytes a second. */
+  most?: number;
 }
 
 /** In bytes a second. A mover that has been seen to fall short of its cap has the lower limit. */
 export interface Limits {
   moving: number;
   sending: number;
+  /** How long a move of this group takes however high the caps are. */
+  leastMs?(group: number): number;
 }
 
 /**
@@ -18,7 +22,8 @@ export function speedsOf(flows: readonly Flow[], limits: Limits): number[] {
   const caps = new Map<string, { left: number; demand: number }>();
   const capOf = (key: string, left: number): { left: number; demand: number } =>
     caps.get(key) ?? caps.set(key, { left, demand: 0 }).get(key)!;
-  const draws = flows.map(({ mover, senders }) => [
+  const draws = flows.map(({ mover, senders, most = Infinity }, flow) => [
+    { cap: capOf(`flow ${flow}`, most), share: 1 },
     { cap: capOf(`moves ${mover}`, limits.moving), share: 1 },
     ...senders.map((id) => ({ cap: capOf(id, limits.sending), share: 1 / senders.length })),
   ]);

@@ -53,7 +53,7 @@ export function costOf(
   return { network: repairTraffic(next.layout, rebuilt) + copied + extra, written };
 }
 
-function isDone(transfer: Transfer): boolean {
+export function isDone(transfer: Transfer): boolean {
   return transfer.networkBytes - transfer.sentBytes < ROUNDING_BYTES;
 }
 

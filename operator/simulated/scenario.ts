@@ -14,8 +14,8 @@ export interface Platform {
   detectMs?(): number;
   /** From then, or from the request for a new member, until it serves. Unset, what the planner assumes. */
   startMs?(): number;
-  /** From the last byte of a move until the operator acts on it. Unset, no time. */
-  moveMs?(): number;
+  /** From the last byte of a move until the operator acts on it, when this share of all moves has ended. Unset, no time. */
+  reportMs?(endedShare: number): number;
   /** Unset, only the movers' caps count, which is near enough where every member has moves, and quicker. */
   limits?: Limits;
 }

@@ -7,9 +7,12 @@ import { profileOf } from '../../model/risk/profile.ts';
 import { minorityOf } from '../../model/risk/peers.ts';
 import { servesWith } from '../control/observe/health.ts';
 import { type Flow, type Limits, speedsOf } from './caps.ts';
-import { costOf, type Copier, type Transfer } from './copier.ts';
+import { costOf, isDone, type Copier, type Transfer } from './copier.ts';
 import type { Ledger } from './ledger.ts';
 import { wholeSlot, type SimulatedMember } from './member.ts';
+
+/** About what the calls of a move with no objects take. */
+const EMPTY_MOVE_BYTES = 2048;
 
 export class Store {
   map: ClusterMap | undefined;
@@ -45,6 +48,11 @@ export class Store {
     return this.moves.size > 0;
   }
 
+  /** Of the moves in the map, the share that has nothing left to send. */
+  get endedShare(): number {
+    return [...this.moves.values()].filter(({ transfer }) => isDone(transfer)).length / this.moves.size;
+  }
+
   get nextEndMs(): number {
     if (this.knownEndMs === undefined && this.limits) this.shareCaps(this.limits);
     return (this.knownEndMs ??= [...this.busy].reduce((first, copier) => Math.min(first, copier.nextEndMs), Infinity));
@@ -52,7 +60,10 @@ export class Store {
 
   private shareCaps(limits: Limits): void {
     const running = [...this.busy].flatMap((copier) => copier.running());
-    const flows = running.map(({ group }) => this.flowOf(this.map!.groups[group]!));
+    const flows = running.map(({ group, networkBytes }) => ({
+      ...this.flowOf(this.map!.groups[group]!),
+      most: limits.leastMs && (1000 * networkBytes) / limits.leastMs(group),
+    }));
     for (const [at, speed] of speedsOf(flows, limits).entries()) running[at]!.bytesPerMs = speed / 1000;
   }
 
@@ -247,7 +258,7 @@ export class Store {
       group: index,
       generation: next.generation,
       purpose: !current.members.every(answers) ? 'repair' : recodes ? 'recode' : 'rebalance',
-      networkBytes: network * this.bytesIn(index),
+      networkBytes: network * this.bytesIn(index) + (this.limits?.leastMs ? EMPTY_MOVE_BYTES : 0),
       writtenBytes: written * this.bytesIn(index),
       startedMs: nowMs,
       sentBytes: 0,

@@ -151,9 +151,9 @@ export class World {
 
   private catchUp(): void {
     if (!this.store.advance(this.nowMs)) return;
-    const delayMs = this.scenario.platform?.moveMs?.();
+    const delayMs = this.scenario.platform?.reportMs?.(this.store.endedShare);
     if (!delayMs) this.hasNews = true;
-    else if (this.reportsDueMs <= this.nowMs) {
+    else if (this.reportsDueMs <= this.nowMs || this.reportsDueMs > this.nowMs + delayMs) {
       // As in the real loop, one pass takes all the moves that end meanwhile.
       this.reportsDueMs = this.nowMs + delayMs;
       this.after(delayMs, () => (this.hasNews = true));

@@ -184,10 +184,9 @@ export class StripeReader {
     const { member } = asked[0]!;
     const rows = asked.map(({ row }) => row.name);
     for (const holding of asked) states.set(holding, 'asked');
-    if (meter && member !== self) {
-      const lengths = pieces.map(({ length }) => length);
-      await paceBlocks(meter, { self, sender: member, rows: rows.length, lengths });
-    }
+    const lengths = pieces.map(({ length }) => length);
+    const paidBytes =
+      meter && member !== self ? await paceBlocks(meter, { self, sender: member, rows: rows.length, lengths }) : 0;
     const lateMs = meter ? REPAIR_WAIT_FACTOR * tuning.slowPeerMs : peers.stats.hedgeDelayMs('fetch');
     const cancelHedge = host.clock.after(lateMs, () => {
       for (const holding of asked) states.set(holding, 'late');
@@ -197,6 +196,8 @@ export class StripeReader {
       failures.set(member, error);
     });
     cancelHedge();
+    const unsentBytes = paidBytes - (reply?.blocks ?? []).reduce((sum, block) => sum + block.length, 0);
+    if (unsentBytes > 0) meter!.refund(unsentBytes, member);
     let asExpected = states.get(asked[0]!) === 'asked';
     asked.forEach((holding, index) => {
       const row = rows[index]!;

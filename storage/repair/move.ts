@@ -48,12 +48,12 @@ export class Move {
     this.report = { group, generation, state: 'waiting', keys: 0, bytes: 0, seconds: 0, fromMinority: false };
     this.retries = new RetryQueue(context.volume.errors);
     this.regroupedAt = regroupedAt(context.volume.maps.require());
-    const { pace, paceRecords, paceTogether, stepBytes } = memberMeter;
     const wrote = (bytes: number): void => {
       this.report.bytes += bytes;
       memberMeter.wrote(bytes);
     };
-    this.meter = { pace, paceRecords, paceTogether, stepBytes, wrote };
+    const { pace, paceRecords, paceTogether, refund, stepBytes } = memberMeter;
+    this.meter = { pace, paceRecords, paceTogether, refund, stepBytes, wrote };
   }
 
   /** Whether the map still gives this move to this member. Once its group's number may mean other keys, it begins again (rule S4). */

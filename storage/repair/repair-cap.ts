@@ -1,6 +1,7 @@
 // `repair.bandwidth` bounds two things on each member: the traffic of its own moves, and what it sends for anyone's.
 import type { MemberId } from '../../cluster/map.ts';
 import type { MemberReport } from '../../cluster/member.ts';
+import { STEP_SECONDS } from '../../cluster/repair-rate.ts';
 import { Signal } from '../../base/async.ts';
 import type { Context } from '../rpc/context.ts';
 import { gather } from '../rpc/gather.ts';
@@ -35,6 +36,8 @@ export class RepairCap implements RepairMeter {
   private readonly ownQueue = queueFor((bytes) => this.reserveFrom(this.moving, bytes));
   private readonly senderQueues = new Map<MemberId, Queue>();
   private jointTurn = Promise.resolve();
+  /** Counted and never sent. A counter may not fall, so they are taken off the next bytes. */
+  private overcountedBytes = 0;
   private readonly changed: Signal;
 
   constructor(
@@ -67,7 +70,15 @@ export class RepairCap implements RepairMeter {
 
   readonly pace = async (bytes: number, sender: MemberId): Promise<void> => {
     await this.admit(bytes + CALL_BYTES, sender);
-    this.counts.networkBytes += bytes;
+    this.counts.networkBytes += Math.max(0, bytes - this.overcountedBytes);
+    this.overcountedBytes = Math.max(0, this.overcountedBytes - bytes);
+  };
+
+  /** Every holder is asked for an object that was replaced or is lost. Little is saved up, so that no burst follows. */
+  readonly refund = (bytes: number, sender: MemberId): void => {
+    this.overcountedBytes += bytes;
+    for (const queue of [this.ownQueue, this.senderQueues.get(sender)!])
+      queue.creditBytes = Math.min(queue.creditBytes + bytes, Math.max(queue.creditBytes, bytes, MOST_STEP_BYTES));
   };
 
   readonly paceRecords = (bytes: number, sender: MemberId): Promise<void> => this.admit(bytes, sender);
@@ -80,7 +91,7 @@ export class RepairCap implements RepairMeter {
 
   readonly wrote = (bytes: number): void => void (this.counts.writtenBytes += bytes);
 
-  readonly stepBytes = (): number => Math.min(MOST_STEP_BYTES, this.throttle.allowed() * LEAST_RESERVATION_SECONDS);
+  readonly stepBytes = (): number => Math.min(MOST_STEP_BYTES, this.throttle.allowed() * STEP_SECONDS);
 
   /** The limiter's own rate sizes the reservation. The caller's may be far higher, as it is just after a start. */
   private reserveFrom(limiter: RateLimiter, leastBytes: number): Reservation {

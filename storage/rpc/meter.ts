@@ -10,6 +10,8 @@ export interface RepairMeter {
   readonly paceRecords: Pace;
   /** For a step that makes several members send. */
   readonly paceTogether: (shares: readonly (readonly [bytes: number, sender: MemberId])[]) => Promise<void>;
+  /** Gives back what `pace` allowed, and `sender` did not send. */
+  readonly refund: (bytes: number, sender: MemberId) => void;
   readonly wrote: (bytes: number) => void;
   /** The largest batch that is no burst at the present rate. */
   readonly stepBytes: () => number;
@@ -26,11 +28,13 @@ export interface Reservation {
   waitMs: number;
 }
 
-/** Waits until `sender` may send so many rows of blocks with these lengths, in one call that `self` makes. */
+/** Waits until `sender` may send so many rows of blocks with these lengths, in one call that `self` makes. Gives their bytes. */
 export async function paceBlocks(
   meter: RepairMeter,
   { self, sender, rows, lengths }: { self: MemberId; sender: MemberId; rows: number; lengths: readonly number[] },
-): Promise<void> {
+): Promise<number> {
   if (lengths.length > 1) await meter.paceRecords((lengths.length - 1) * BATCH_ENTRY_BYTES, self);
-  await meter.pace(rows * lengths.reduce((sum, length) => sum + length), sender);
+  const bytes = rows * lengths.reduce((sum, length) => sum + length);
+  await meter.pace(bytes, sender);
+  return bytes;
 }

@@ -1,6 +1,7 @@
 // How each member has lately answered calls. It only says whom to ask and how long to wait, so safety never rests on it.
 import type { Clock } from '../../base/clock.ts';
 import type { MemberId } from '../../cluster/map.ts';
+import { QUEUED_MS } from '../../cluster/repair-rate.ts';
 import type { Tuning } from '../tuning.ts';
 
 /** A look-up times the round trip. Only a fetch also times the fragment files. */
@@ -35,8 +36,6 @@ const MEMORY = 5;
 const EQUAL_WITHIN = 3;
 /** An answer within this share of `stragglerMs` is neither slow nor late. */
 const PROMPT_SHARE = 1 / 50;
-/** A look-up reads one row. If it takes this much longer than the peer's best, it has waited behind other work. */
-const QUEUED_MS = 20;
 const ENOUGH_LOOKUPS = 20;
 /** A best time is forgotten after one or two of these, since the route to a peer can become longer. */
 const BEST_WINDOW_MS = 300_000;

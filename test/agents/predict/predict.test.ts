@@ -1,5 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { predict } from '../../../agents/predict/predict.ts';
+import { scriptedFaults } from '../../../agents/faults/script.ts';
+import { LOCAL_DELAYS } from '../../../agents/predict/delays.ts';
+import { delaysSeen, predict } from '../../../agents/predict/predict.ts';
+import { Meter } from '../../../agents/report/meter.ts';
 import { resolveSettings } from '../../../api/cluster-spec.ts';
 import { experimentSpecSchema } from '../../../api/experiment.ts';
 import { YEAR_MS } from '../../../base/units.ts';
@@ -11,7 +14,14 @@ import { scenarioOf } from '../../../operator/simulated/scenario.ts';
 import { expectNear } from '../../model/papers/near.ts';
 import { INDEPENDENT } from '../../support/failure-model.ts';
 
-const INSTANT = { noticeMs: 1e-3, repairDelayMs: 1e-3, replacementMs: 1e-3, unreadyMs: 1e-3, moveMs: 1e-3 };
+const INSTANT = {
+  noticeMs: 1e-3,
+  repairDelayMs: 1e-3,
+  replacementMs: 1e-3,
+  unreadyMs: 1e-3,
+  roundTripMs: 1e-3,
+  queuedMs: 0,
+};
 const LOOK_SECONDS = 0.2;
 
 /** Unless there is `allTime`, it is at once late enough for the fewest rehearsals. Each later reading takes `tickMs`. */
@@ -34,6 +44,8 @@ function forecast(
     groupSeconds = 10,
     delays = {},
     cluster = {},
+    hit = [],
+    objects = 0,
     tickMs = 0,
     allTime = false,
     alter = (_start) => {},
@@ -57,7 +69,7 @@ function forecast(
     repair: { mode: 'eager', bandwidth: '5Mi' },
     ...cluster,
   });
-  const slots = indexes.map((group) => ({ group, generation: 1, objectBytes: groupSeconds * 2 ** 20 }));
+  const slots = indexes.map((group) => ({ group, generation: 1, objects, objectBytes: groupSeconds * 2 ** 20 }));
   const start = {
     view: {
       cluster: 'c',
@@ -85,6 +97,7 @@ function forecast(
       delays: { ...INSTANT, ...delays },
       durationMs: 0,
       objectCounts: indexes.map(() => 1),
+      faults: hit.map((name, at) => ({ planned: scriptedFaults(spec)[at], fault: { members: [name] } })),
     },
     clockOf(tickMs, allTime),
   );
@@ -95,9 +108,9 @@ describe('a scripted run', () => {
   const lose = { faults: [{ type: 'lose-volume', names: ['c-1'] }], duration: '100s' };
 
   test('mends three groups side by side, and they take no puts meanwhile', async () => {
-    const { predicted: figures, repairSeconds } = await forecast(lose);
+    const { predicted: figures, repairSeconds } = await forecast(lose, { hit: ['c-1'] });
     expect(figures.repairSeconds).toBeCloseTo(10 + LOOK_SECONDS, 1);
-    expect([...repairSeconds.values()]).toEqual([figures.repairSeconds]);
+    expect(repairSeconds).toEqual([expect.closeTo(figures.repairSeconds, 1)]);
     expectNear(1 - figures.availability, (0.9 * (3 / 4) * 10) / 100, 0.01);
     expect(figures.availabilityInterval.low).toBeLessThan(figures.availability);
     expect(figures.availabilityInterval.high).toBeGreaterThan(figures.availability);
@@ -115,6 +128,33 @@ describe('a scripted run', () => {
     };
     // What does not grow with the bytes is the time that the start lost.
     expect(2 * (await secondsFor(128)) - (await secondsFor(256))).toBeCloseTo(lagSeconds, 1);
+  });
+
+  test('repair stays at its least rate while clients queue', async () => {
+    const cluster = { repair: { mode: 'eager', bandwidth: '64Mi' } };
+    const alter = (start) => delete start.view.status.estimates;
+    const options = { layout: 'rs-2+2', members: 5, groups: 1, groupSeconds: 400, cluster, alter };
+    const figures = await predicted({ faults: [{ type: 'lose-volume' }] }, { ...options, delays: { queuedMs: 25 } });
+    expectNear(figures.repairSeconds, 400 / 4, 0.01);
+  });
+
+  test.each([
+    ['no object', 0, 0, 3],
+    ['ten objects, two at a time', 10, 10, 3 + 5 * 6],
+  ])('a move of %s waits for its round trips', async (_, objects, groupSeconds, trips) => {
+    const figures = await predicted(lose, { objects, groupSeconds, delays: { roundTripMs: 1000 } });
+    expect(figures.repairSeconds).toBeCloseTo(trips + 2 + 2 + LOOK_SECONDS, 1);
+  });
+
+  test("gives each fault's repair time for the member that it hit", async () => {
+    const alter = ({ map, reports }) => {
+      const unheld = map.groups.findIndex(({ current }) => !current.members.includes('c-1'));
+      reports.get('c-1').slots[unheld].objectBytes *= 3;
+    };
+    const secondsFor = async (name) =>
+      (await forecast({ faults: [{ type: 'lose-volume' }] }, { hit: [name], alter })).repairSeconds[0];
+    expect(await secondsFor('c-1')).toBeLessThan(11);
+    expect(await secondsFor('c-2')).toBeGreaterThan(30);
   });
 
   test('waits for a new member only where no other is free', async () => {
@@ -201,6 +241,22 @@ describe('a scripted run', () => {
     );
     const mendingMs = ((1 - figures.availability) / 0.9) * 86_400_000 * 256;
     expectNear(mendingMs, real.mendingMs, 0.1);
+  });
+});
+
+test('a batch is taken to last as long as a GET and a PUT did while groups were damaged', () => {
+  const meter = new Meter(0);
+  const serve = (dueAt, kind, latencyMs, failure?) => meter.record({ dueAt, kind, latencyMs, failure });
+  serve(0, 'get', 30);
+  meter.recordCluster(1000, 1, {});
+  for (const latencyMs of [20, 20, 20, 100]) serve(1000, 'get', latencyMs);
+  serve(1000, 'put', 200);
+  serve(1000, 'put', 5000, 'no answer');
+  const incidents = [{ fault: { type: 'lose-volume' }, injectedAt: 900, detectedAt: 1100 }];
+  expect(delaysSeen(LOCAL_DELAYS, { startsMs: [], incidents }, meter)).toMatchObject({
+    roundTripMs: (40 + 200) / 6,
+    queuedMs: (40 + 200 - 2 * 30) / 6,
+    repairDelayMs: 200,
   });
 });
 

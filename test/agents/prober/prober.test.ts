@@ -112,6 +112,20 @@ describe('the prober', () => {
     expect([...prober.ledger.anomalies.lost].sort()).toEqual(['probe-0000008', 'probe-0000009']);
   });
 
+  test('tells objects that were only hidden from one that is gone, though the load would rewrite it', async () => {
+    const { s3, prober, run } = await setUp();
+    const hidden = new Map(s3.objects);
+    s3.objects.clear();
+    await prober.readBack();
+    hidden.delete('probe-0000001');
+    for (const [key, object] of hidden) s3.objects.set(key, object);
+    await run(undefined, ({ length }) => length >= 100);
+    await prober.readBack();
+    expect(s3.objects.has('probe-0000001')).toBe(false);
+    expect([...prober.ledger.anomalies.lost]).toEqual(['probe-0000001']);
+    expect([...prober.ledger.anomalies.stale].sort()).toEqual([...hidden.keys()].sort());
+  });
+
   test('counts each 503 as one failure, with no hidden retry', async () => {
     const { s3, run } = await setUp();
     const before = s3.requests;
@@ -152,6 +166,15 @@ describe('the ledger', () => {
     ledger.beginWrite('key', 'put').acknowledge();
     const reads = [3, 2, 3].map((version) => ledger.beginRead('key')(version));
     expect(reads).toEqual([undefined, undefined, 'stale']);
+  });
+
+  test('keeps an object lost if only an earlier read, or a later write, shows it', () => {
+    const ledger = written();
+    const earlier = ledger.beginRead('key');
+    ledger.beginWrite('key', 'put');
+    expect([ledger.beginRead('key')('absent'), earlier(1)]).toEqual(['lost', undefined]);
+    expect(ledger.beginRead('key')(2)).toBeUndefined();
+    expect([ledger.anomalies.lost.size, ledger.anomalies.stale.size]).toEqual([1, 0]);
   });
 
   test('takes absence after a delete of unknown outcome as that delete', () => {

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { CLAIMS, isReady, PODS } from '../../../kube/kinds.ts';
 import { EXPERIMENTS } from '../../../operator/experiments/objects.ts';
-import { applyExperiment } from '../support/experiments.ts';
+import { applyExperiment, LIGHT_LOAD } from '../support/experiments.ts';
 import { useNamespace } from '../support/namespace.ts';
 import { attempt, clusterScript, shell, until } from '../support/tools.ts';
 
@@ -162,7 +162,12 @@ test('no pod is hit without its label', async () => {
 
 test('a kill takes the one pod that consents, while clients race through every server', async () => {
   await consent('minio-2');
-  const spec = { faults: [{ at: '2s', type: 'kill' }], consistency: { rate: 10, conditionalWrites: false } };
+  // MinIO has served an old version of an object that was rewritten meanwhile, so only the racing clients write.
+  const spec = {
+    load: { ...LIGHT_LOAD, writes: '0%' },
+    faults: [{ at: '2s', type: 'kill' }],
+    consistency: { rate: 10, conditionalWrites: false },
+  };
   const { status, replaced } = await run('kill', spec);
   expect(replaced).toEqual(['minio-2']);
   expect(status).toMatchObject({

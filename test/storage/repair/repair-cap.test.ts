@@ -104,3 +104,21 @@ test('steps that wait for one busy sender do not save up allowance at the others
   expect(passed * BLOCK).toBeGreaterThan(CAP);
   expect(passed * BLOCK).toBeLessThan(1.4 * CAP);
 });
+
+test('blocks that never came cost a move only their calls, and are not counted', async () => {
+  const { caps, load, advance } = members(2);
+  let asked = 0;
+  const askInVain = async () => {
+    for (; asked < 200; asked++) {
+      await caps[0].pace(BLOCK, 1);
+      caps[0].refund(BLOCK, 1);
+    }
+  };
+  void askInVain();
+  await advance(500);
+  expect(asked).toBe(200);
+  const sent = load(0, 1);
+  await advance(3000);
+  expectAtCap(sent.bytes, 3);
+  expect(caps[0].counts.networkBytes).toBe((sent.bytes / (BLOCK + CALL_BYTES)) * BLOCK);
+});

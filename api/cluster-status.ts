@@ -65,6 +65,38 @@ const budgetSchema = z.object({
   updatedAt: z.string().describe('These figures follow a failure within seconds, and otherwise at least daily.'),
 });
 
+const predictedSchema = z
+    .object({
+      availability: z.number(),
+      annualLossProbability: z.number(),
+      meanYearsToDataLoss: z.number(),
+      repairBytes: z.number().optional().describe('What repair sends for one lost volume.'),
+      crossZoneRepairBytes: z.number().optional().describe('The part of that which goes between zones.'),
+      causes: z
+        .array(z.object({ cause: z.string(), annualLossProbability: z.number(), unavailability: z.number() }))
+        .optional()
+        .describe('The parts of those figures, the largest loss first.'),
+      omitsBursts: z.boolean().optional().describe('Set with `failureModel.bursts: none`.'),
+    });
+
+const layoutsSchema = z.array(z.object({ name: z.string(), groups: count }));
+
+const targetSchema = z.object({
+  bucket: z.string().optional().describe("Missing for the cluster's own target, which all other buckets have."),
+  asked: z.object({
+    availability: z.number(),
+    annualLossProbability: z.number().optional(),
+    meanYearsToDataLoss: z.number().optional(),
+    survive: z.object({ members: count, zones: count }),
+  }),
+  met: conditionSchema.pick({ status: true, reason: true, message: true }).describe('As the condition TargetMet.'),
+  layouts: layoutsSchema,
+  overhead: z.number(),
+  storedBytes: z.number(),
+  predicted: predictedSchema,
+  explanation: z.string(),
+});
+
 export const clusterStatusSchema = z.object({
   observedGeneration: z.int(),
   conditions: z.array(conditionSchema),
@@ -76,7 +108,7 @@ export const clusterStatusSchema = z.object({
     .object({ namespace: z.string(), lease: z.string(), pod: z.string() })
     .optional()
     .describe('Who wrote this status. It is current only while that pod holds and renews that Lease.'),
-  layouts: z.array(z.object({ name: z.string(), groups: count })).describe('The layouts that the data is in now.'),
+  layouts: layoutsSchema.describe('The layouts that the data is in now.'),
   groups: z
     .object({ healthy: count, damaged: count, moving: count, unavailable: count, lost: count })
     .describe('Each group counts once, under the worst word that fits it.'),
@@ -112,21 +144,13 @@ export const clusterStatusSchema = z.object({
     .object({ members: z.array(z.string()).describe('Those that it has hit.') })
     .optional()
     .describe('Present from the first fault of an experiment until its end.'),
-  predicted: z
-    .object({
-      availability: z.number(),
-      annualLossProbability: z.number(),
-      meanYearsToDataLoss: z.number(),
-      repairBytes: z.number().optional().describe('What repair sends for one lost volume.'),
-      crossZoneRepairBytes: z.number().optional().describe('The part of that which goes between zones.'),
-      causes: z
-        .array(z.object({ cause: z.string(), annualLossProbability: z.number(), unavailability: z.number() }))
-        .optional()
-        .describe('The parts of those figures, the largest loss first.'),
-      omitsBursts: z.boolean().optional().describe('Set with `failureModel.bursts: none`.'),
-    })
+  predicted: predictedSchema
     .optional()
-    .describe('What the model expects of the layouts that the data is in now.'),
+    .describe('What the model expects of the layouts that the data is in now, apart from buckets with a target.'),
+  targets: z
+    .array(targetSchema)
+    .optional()
+    .describe("Cost and risk for each target, the cluster's first. Present once a bucket has had one of its own."),
   budget: budgetSchema
     .optional()
     .describe('What the standing prober measured through S3 in the last 30 days. Missing until a probe is served.'),
@@ -179,6 +203,7 @@ export type EstimateStatus = z.output<typeof estimateSchema>;
 export type MemberStatus = z.output<typeof memberSchema>;
 export type BudgetStatus = z.output<typeof budgetSchema>;
 export type LossStatus = z.output<typeof lossSchema>;
+export type TargetStatus = z.output<typeof targetSchema>;
 export type ClusterStatus = z.output<typeof clusterStatusSchema>;
 export type RepairStatus = NonNullable<ClusterStatus['repair']>;
 

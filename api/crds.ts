@@ -66,7 +66,7 @@ export const RESOURCES: Resource[] = [
   {
     kind: 'ErisBucket',
     shortName: 'erisb',
-    description: 'Makes or adopts a bucket of an ErisCluster, and holds its quota and settings.',
+    description: 'Makes or adopts a bucket of an ErisCluster, and holds its target, quota and settings.',
     spec: bucketSpecSchema,
     status: bucketStatusSchema,
     columns: [
@@ -75,6 +75,7 @@ export const RESOURCES: Resource[] = [
       { name: 'Objects', type: 'number', jsonPath: '.status.objects' },
       { name: 'Bytes', type: 'number', jsonPath: '.status.storedBytes' },
       { name: 'Quota', type: 'string', jsonPath: '.spec.quota' },
+      { name: 'Layout', type: 'string', jsonPath: '.status.layouts[0].name' },
     ],
   },
   {

@@ -1,8 +1,15 @@
 import { open } from 'node:fs/promises';
-import { resolveSettings } from '../api/cluster-spec.ts';
+import { resolveTarget } from '../api/buckets/bucket.ts';
+import { clusterNamedBy } from '../api/buckets/fields.ts';
+import { resolveSettings, type ErisCluster } from '../api/cluster-spec.ts';
 import { InputError, messageOf } from '../base/errors.ts';
-import { onlyCluster, parseManifest } from '../api/manifest.ts';
+import { onlyCluster, parseManifest, type Manifest } from '../api/manifest.ts';
+import { parseSize } from '../base/units.ts';
+import type { Bucket } from '../cluster/map.ts';
 import type { ClusterSettings } from '../cluster/settings.ts';
+import { FEWEST_GROUPS } from '../model/placement/groups.ts';
+import { bucketNameOf, bucketRefusal, ownerOf, targetRefusal } from '../operator/control/claims.ts';
+import { resourcesIn } from '../operator/local/resources.ts';
 
 const MAX_INPUT_BYTES = 64 * 2 ** 20;
 const CAUSES: Record<string, string> = {
@@ -34,7 +41,33 @@ export async function readInput(file: string): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-export async function readCluster(file: string): Promise<{ name: string; settings: ClusterSettings }> {
-  const { metadata, spec } = onlyCluster(parseManifest(await readInput(file), file), file);
-  return { name: metadata.name, settings: resolveSettings(spec) };
+export interface TargetedBucket extends Pick<Bucket, 'id' | 'name' | 'owner' | 'target'> {
+  quotaBytes?: number;
+}
+
+/** The cluster's ErisBuckets that have a target. One that the operator would refuse is an error. */
+function targetedBuckets(cluster: ErisCluster, { buckets }: Manifest, file: string): TargetedBucket[] {
+  const resources = resourcesIn({ cluster, buckets, keys: [] }, undefined);
+  const groups = { length: FEWEST_GROUPS };
+  const found: (TargetedBucket & Bucket)[] = [];
+  for (const resource of resources.buckets) {
+    const { namespace, name, uid, spec } = resource;
+    const [named, target] = [clusterNamedBy(spec.cluster, namespace), resolveTarget(spec)];
+    if (!target || named.namespace !== resources.home || named.name !== cluster.metadata.name) continue;
+    const bucket = { id: found.length, name: bucketNameOf(resource), owner: ownerOf(resources, resource), target };
+    const refusal = bucketRefusal(resources, resource, found) ?? targetRefusal(bucket, { groups, buckets: found });
+    if (refusal) throw new InputError(`${file}: the ErisBucket "${name}" is refused. ${refusal.message}`);
+    const quotaBytes = spec.quota === undefined ? undefined : parseSize(spec.quota);
+    found.push({ ...bucket, quotaBytes, createdAt: 0, claim: { uid, fields: [] } });
+  }
+  return found;
+}
+
+export async function readCluster(
+  file: string,
+): Promise<{ name: string; settings: ClusterSettings; buckets: TargetedBucket[] }> {
+  const manifest = parseManifest(await readInput(file), file);
+  const cluster = onlyCluster(manifest, file);
+  const buckets = targetedBuckets(cluster, manifest, file);
+  return { name: cluster.metadata.name, settings: resolveSettings(cluster.spec), buckets };
 }

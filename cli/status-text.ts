@@ -1,7 +1,7 @@
 import { doubtIn, type ClusterStatus } from '../api/cluster-status.ts';
 import { formatDuration, formatSize, YEAR_MS } from '../base/units.ts';
 import { withLocalTimes } from '../base/words.ts';
-import { figuresOf, risksOf } from '../dashboard/figures.ts';
+import { bucketLinesOf, figuresOf, risksOf } from '../dashboard/figures.ts';
 import { glanceOf } from '../dashboard/glance.ts';
 import type { Level } from '../dashboard/payload.ts';
 import { counted, describeTraffic, listed } from '../model/planner/words.ts';
@@ -50,6 +50,14 @@ function trafficRows({ predicted }: ClusterStatus): string[][] {
   return repairBytes ? [['A lost volume', describeTraffic({ repairBytes, crossZoneRepairBytes })]] : [];
 }
 
+function bucketRows(status: ClusterStatus): string[][] {
+  return bucketLinesOf(status).map(({ name, level, layout, cost, durability, trouble }) => [
+    `${SIGNS[level]} ${name}`,
+    layout,
+    [cost, durability, trouble].filter(Boolean).join(' · '),
+  ]);
+}
+
 function memberRows({ members }: ClusterStatus): string[][] {
   const shown =
     members.length > MEMBERS_SHOWN ? members.filter(({ state, detail }) => state !== 'Up' || detail) : members;
@@ -94,6 +102,7 @@ export function statusText({ name, status, target }: StatusView, now = Date.now(
       ]),
       ['Groups', states.join(', ') || 'none yet'],
     ]),
+    section('Buckets', bucketRows(status)),
     section('Members', memberRows(status)),
     section(
       'Decisions',

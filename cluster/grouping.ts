@@ -43,6 +43,10 @@ export function setOfGroup(map: Grouped, group: number): GroupSet {
   return setsOf(map).findLast(({ first }) => first <= group)!;
 }
 
+export function isInSet({ first, count }: GroupSet, group: number): boolean {
+  return group >= first && group < first + count;
+}
+
 export function groupsOfSet({ first, count }: GroupSet): number[] {
   return Array.from({ length: count }, (_, offset) => first + offset);
 }

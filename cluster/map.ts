@@ -1,4 +1,5 @@
 import type { MapMirror } from './mirror.ts';
+import type { BucketTarget } from './settings.ts';
 
 /** The UUID written when a volume was formatted. A wiped volume is a new member. */
 export type MemberId = string;
@@ -28,6 +29,8 @@ export interface Bucket {
   /** The namespace that it belongs to, unless that is the cluster's. It outlasts the claim. */
   readonly owner?: string;
   readonly claim?: BucketClaim;
+  /** From its ErisBucket. It outlasts the claim, so that a bucket which is kept stays as safe. */
+  readonly target?: BucketTarget;
   /** Its ErisBucket went with `whenDeleted: Delete`, and the operator is emptying it. */
   readonly deleting?: true;
   /** Set once a quota could refuse a single write. */

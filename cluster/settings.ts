@@ -14,18 +14,24 @@ export interface Outage {
 /** The chance of losing an object in a year that ERIS keeps to when it is given no durability. */
 export const LOSS_FLOOR = 1e-6;
 
-/** An ErisCluster's spec with its defaults filled in and its units resolved. Targets are kept as small complements. */
+/** Kept as small complements. */
+export interface Target {
+  /** The share of requests that may fail: 1e-4 for 99.99%. */
+  unavailability: number;
+  /** The chance that a given object is lost in a year. */
+  annualLossProbability?: number;
+  /** The same, where no durability is given and no layout is pinned. It leaves out bursts in a cluster of one rack. */
+  lossFloor?: number;
+  meanTimeToDataLossMs?: number;
+  survive: { members: number; zones: number };
+}
+
+/** The parts of a target that an ErisBucket states. The others are the cluster's. */
+export type BucketTarget = Partial<Omit<Target, 'lossFloor' | 'survive'>> & { survive?: Partial<Target['survive']> };
+
+/** An ErisCluster's spec with its defaults filled in and its units resolved. */
 export interface ClusterSettings {
-  target: {
-    /** The share of requests that may fail: 1e-4 for 99.99%. */
-    unavailability: number;
-    /** The chance that a given object is lost in a year. */
-    annualLossProbability?: number;
-    /** The same, where no durability is given and no layout is pinned. It leaves out bursts in a cluster of one rack. */
-    lossFloor?: number;
-    meanTimeToDataLossMs?: number;
-    survive: { members: number; zones: number };
-  };
+  target: Target;
   members: { min: number; max: number };
   storage: { sizeBytes: number; storageClassName?: string };
   capacityBytes?: number;

@@ -1,7 +1,7 @@
 import { percent, seconds } from '../agents/report/figures.ts';
 import { doubtIn, inDoubt, STALE_AFTER_MS, type ClusterStatus, type Condition } from '../api/cluster-status.ts';
 import { counted } from '../model/planner/words.ts';
-import { figuresOf, risksOf } from './figures.ts';
+import { bucketLinesOf, figuresOf, risksOf } from './figures.ts';
 import { glanceOf } from './glance.ts';
 import type { ClusterPayload, ExperimentLine, Level } from './payload.ts';
 import type { ExperimentRun, WatchedCluster } from './source.ts';
@@ -52,6 +52,7 @@ export function clusterPayload(id: string, cluster: WatchedCluster, whatIfs: Wha
     glance: glanceOf(status, experiments.find((each) => isRunning(each.status))?.name),
     figures: view?.request ? figuresOf(view.status, view.request.settings.target, now) : [],
     risks: risksOf(status),
+    buckets: bucketLinesOf(status),
     groups: status.groups,
     volumes: status.members.map(({ name, usedPercent }) => ({ name, usedPercent })),
     matrix: view?.matrix,

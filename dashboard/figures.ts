@@ -2,14 +2,15 @@
 import { seconds } from '../agents/report/figures.ts';
 import type { BudgetStatus, ClusterStatus } from '../api/cluster-status.ts';
 import type { MirrorStatus } from '../api/mirror-spec.ts';
-import type { ClusterSettings } from '../cluster/settings.ts';
+import type { Target } from '../cluster/settings.ts';
 import { formatDuration, formatPercent, formatPercentComplement, formatSize, HOUR_MS, YEAR_MS } from '../base/units.ts';
 import { inWords } from '../base/words.ts';
 import { counted, describeCause, formatFigure, listed } from '../model/planner/words.ts';
 import type { Cause } from '../model/types.ts';
-import type { Figure, Level, Risk } from './payload.ts';
+import type { BucketLine, Figure, Level, Risk } from './payload.ts';
 
-type Target = ClusterSettings['target'];
+/** The reasons for a target not being met that pass by themselves. */
+export const PASSING_SHORTFALLS = ['RaisingProtection', 'MirrorBehind'];
 
 /** Beyond this, more nines say more about the model than about the data. */
 const MOST_NINES = 20;
@@ -108,7 +109,7 @@ function mirrorFigure(mirror: MirrorStatus): Figure {
 }
 
 function predictionFigures(
-  { mirror }: ClusterStatus,
+  { mirror, targets }: ClusterStatus,
   predicted: NonNullable<ClusterStatus['predicted']>,
   target: Target,
 ): Figure[] {
@@ -129,6 +130,7 @@ function predictionFigures(
       value: nines(predicted.annualLossProbability),
       notes: [
         `Predicted; ${asked}`,
+        ...(targets ? ['Of the buckets with no target of their own'] : []),
         ...(largest ? [`The largest risk: ${describeCause(largest.cause as Cause)}`] : []),
         ...(predicted.omitsBursts ? ['Bursts of failures are left out, as failureModel.bursts asks'] : []),
         ...(mirror ? [`${nines(mirror.annualLossProbabilityWithout)} without the mirror`] : []),
@@ -163,6 +165,22 @@ export function risksOf({ predicted }: Pick<ClusterStatus, 'predicted'>): Risk[]
     loss: loss > 0 ? formatFigure(loss) : 'none',
     downtime: unavailability > 0 ? formatDuration(Math.ceil(unavailability * YEAR_MS)) : 'none',
   }));
+}
+
+export function bucketLinesOf({ targets = [] }: Pick<ClusterStatus, 'targets'>): BucketLine[] {
+  return targets.map(({ bucket, asked, met, layouts, overhead, storedBytes, predicted }) => {
+    const allowed = asked.annualLossProbability === undefined ? 'none' : nines(asked.annualLossProbability);
+    const shortOf = PASSING_SHORTFALLS.includes(met.reason) ? 'watch' : 'act';
+    return {
+      name: bucket ?? 'All other buckets',
+      level: ({ True: 'good', False: shortOf, Unknown: 'unknown' } as const)[met.status],
+      layout: listed(layouts.map(({ name }) => name)),
+      cost: `${formatSize(storedBytes * overhead)} raw for ${formatSize(storedBytes)}, ${overhead.toFixed(2)}×`,
+      durability: `${nines(predicted.annualLossProbability)}; ${allowed} asked`,
+      availability: `${formatPercent(predicted.availability)}; ${formatPercent(asked.availability)} asked`,
+      ...(met.status !== 'True' && { trouble: met.message }),
+    };
+  });
 }
 
 export function figuresOf(status: ClusterStatus, target: Target, now: number): Figure[] {

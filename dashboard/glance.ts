@@ -2,7 +2,7 @@
 import { conditionOf, doubtIn, FULL_VOLUME, type ClusterStatus, type Condition } from '../api/cluster-status.ts';
 import { inWords } from '../base/words.ts';
 import { counted, listed } from '../model/planner/words.ts';
-import { fullestPercent, isFillingUp, progressInWords, shareDone } from './figures.ts';
+import { fullestPercent, isFillingUp, PASSING_SHORTFALLS, progressInWords, shareDone } from './figures.ts';
 import type { Answer, Glance, Level } from './payload.ts';
 
 type Status = Pick<
@@ -18,6 +18,7 @@ type Status = Pick<
   | 'space'
   | 'progress'
   | 'experiment'
+  | 'targets'
 >;
 
 /** A candidate for the headline. `short` and `detail` say what a person should do about it. */
@@ -44,6 +45,18 @@ const watch = (title: string, detail: string): Finding => ({ level: 'watch', tit
 function failing(status: Status, type: string): Condition | undefined {
   const condition = conditionOf(status, type);
   return condition?.status === 'False' ? condition : undefined;
+}
+
+/** The verdict on the cluster's target or, if that says less, on a bucket's. `what` names that target. */
+function worstTarget(status: Status): (Pick<Condition, 'status' | 'reason' | 'message'> & { what: string }) | undefined {
+  const own = conditionOf(status, 'TargetMet');
+  if (!own) return undefined;
+  const ofBuckets = (status.targets ?? []).flatMap(({ bucket, met }) =>
+    bucket && met.status === 'False' ? { ...met, what: `The target of ${bucket}` } : [],
+  );
+  const all = [{ ...own, what: 'The target' }, ...ofBuckets];
+  const missed = all.filter((each) => each.status === 'False');
+  return missed.find(({ reason }) => !PASSING_SHORTFALLS.includes(reason)) ?? missed[0] ?? all[0];
 }
 
 function withReason({ conditions }: Status, reason: string): Condition | undefined {
@@ -115,10 +128,10 @@ function* alerts(status: Status): Generator<Finding> {
   else if (blocked) yield act('The operator is held up', 'Clear the obstacle', blocked.message);
   const pending = withReason(status, 'MembersPending');
   if (pending) yield act('Some members cannot start', 'Make room for them', pending.message);
-  const short = failing(status, 'TargetMet');
-  if (short && !['RaisingProtection', 'MirrorBehind'].includes(short.reason)) {
+  const short = worstTarget(status);
+  if (short?.status === 'False' && !PASSING_SHORTFALLS.includes(short.reason)) {
     const remedy = short.reason === 'PlacementFallsShort' ? 'Add zones or nodes' : 'Review the spec';
-    yield act('The target is not met', remedy, 'ERIS cannot meet the target by itself.');
+    yield act(`${short.what} is not met`, remedy, 'ERIS cannot meet the target by itself.');
   }
   const burning = withReason(status, 'BudgetBurning');
   if (burning) yield act('The error budget is burning', 'Find what fails', burning.message);
@@ -155,11 +168,11 @@ function* warnings(status: Status): Generator<Finding> {
     const detail = 'Writes fail once it is full. Raise storage.size or members.max, or delete data.';
     yield { ...watch(`A volume is ${fullestPercent(status)}% full`, detail), short: 'Add room soon' };
   }
-  if (withReason(status, 'MirrorBehind'))
+  if (worstTarget(status)?.reason === 'MirrorBehind')
     yield watch('The mirror is behind', 'The target is met again once it has caught up.');
   const done = shareDone(status.progress);
   const soFar = done === undefined ? '' : `, ${Math.floor(100 * done)}% done`;
-  if (failing(status, 'TargetMet'))
+  if (worstTarget(status)?.status === 'False')
     yield watch(`Raising protection${soFar}`, 'The target is met once the data has moved.');
   if (budget && budget.remaining <= 0) {
     yield watch('The error budget is spent', 'More has failed than the target allows. Put off risky work.');
@@ -169,11 +182,10 @@ function* warnings(status: Status): Generator<Finding> {
 }
 
 function targetAnswer(status: Status): Answer {
-  const met = conditionOf(status, 'TargetMet');
+  const met = worstTarget(status);
   if (!met || met.status === 'Unknown') return { short: 'Not known', detail: 'There is nothing to judge it by.' };
   if (met.status === 'False' && met.reason !== 'RequestsFailing') {
-    const raising = met.reason === 'RaisingProtection' || met.reason === 'MirrorBehind';
-    return { short: raising ? 'Not met yet' : 'Not met', detail: met.message };
+    return { short: PASSING_SHORTFALLS.includes(met.reason) ? 'Not met yet' : 'Not met', detail: met.message };
   }
   // The condition is a prediction. What is happening counts for more.
   const burning = withReason(status, 'BudgetBurning') ?? withReason(status, 'VolumesFull');

@@ -38,6 +38,18 @@ export interface Risk {
   downtime: string;
 }
 
+/** Cost and risk of the data that is held to one target. */
+export interface BucketLine {
+  name: string;
+  level: Level;
+  layout: string;
+  cost: string;
+  durability: string;
+  availability: string;
+  /** Why the target is not met. */
+  trouble?: string;
+}
+
 export interface Alternative {
   label: string;
   target: string;
@@ -81,6 +93,8 @@ export interface ClusterPayload {
   glance: Glance;
   figures: Figure[];
   risks: Risk[];
+  /** Empty unless some bucket has a target of its own. */
+  buckets: BucketLine[];
   groups: ClusterStatus['groups'];
   /** A member that does not answer has no figure. */
   volumes: { name: string; usedPercent?: number }[];

@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { parseDuration, parsePercentComplement } from '../../base/units.ts';
+import type { BucketTarget } from '../../cluster/settings.ts';
 import { countField, durationField, resourceSchema, ninesField, sizeField } from '../fields.ts';
 import { withChangeRule, withRule } from '../fields.ts';
 import { bucketNameField, clusterField } from './fields.ts';
@@ -63,7 +65,7 @@ const fields = z.strictObject({
   name: bucketNameField.optional().describe("The bucket's name. Unset, that of this resource."),
   target: target
     .optional()
-    .describe("What the bucket needs. It has the cluster's layouts, and TargetMet says whether they deliver this."),
+    .describe("Gives the bucket the cheapest layout that delivers this. What it leaves unset is the cluster's."),
   quota: sizeField({ min: '1Ki' })
     .optional()
     .describe('The most that it may hold, with old versions and unfinished uploads.'),
@@ -105,3 +107,15 @@ export const bucketSchema = resourceSchema('ErisBucket', bucketSpecSchema);
 
 export type BucketSpec = z.output<typeof bucketSpecSchema>;
 export type ErisBucket = z.output<typeof bucketSchema>;
+
+/** Nothing if the spec states no part of a target. */
+export function resolveTarget({ target: stated = {} }: BucketSpec): BucketTarget | undefined {
+  const { availability, durability, meanTimeToDataLoss, survive = {} } = stated;
+  const resolved = {
+    ...(availability && { unavailability: parsePercentComplement(availability) }),
+    ...(durability && { annualLossProbability: parsePercentComplement(durability) }),
+    ...(meanTimeToDataLoss && { meanTimeToDataLossMs: parseDuration(meanTimeToDataLoss) }),
+    ...(Object.keys(survive).length > 0 && { survive }),
+  };
+  return Object.keys(resolved).length > 0 ? resolved : undefined;
+}

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { clusterStatusSchema, conditionSchema, inDoubt, type LocalStatus } from '../cluster-status.ts';
+import { clusterStatusSchema, conditionSchema, inDoubt, type LocalStatus, type TargetStatus } from '../cluster-status.ts';
 
 const conditions = (types: string): z.ZodArray<typeof conditionSchema> =>
   z.array(conditionSchema.extend({ type: z.string().describe(types) }));
@@ -11,7 +11,9 @@ export const bucketStatusSchema = z.object({
   storedBytes: z.number().optional().describe('With old versions and unfinished uploads. Missing until it is counted.'),
   objects: z.number().optional().describe('Each version counts.'),
   layouts: clusterStatusSchema.shape.layouts.optional(),
-  predicted: clusterStatusSchema.shape.predicted,
+  overhead: clusterStatusSchema.shape.overhead,
+  predicted: clusterStatusSchema.shape.predicted.describe('What the model expects of those layouts.'),
+  explanation: z.string().optional().describe('Why they were chosen.'),
 });
 
 export const keyStatusSchema = z.object({
@@ -29,8 +31,12 @@ export type BucketStatus = z.output<typeof bucketStatusSchema>;
 export type KeyStatus = z.output<typeof keyStatusSchema>;
 
 /** Any bucket of the cluster, whether or not a resource holds it. */
-export interface BucketSummary extends Pick<BucketStatus, 'storedBytes' | 'objects' | 'layouts' | 'predicted'> {
+export interface BucketSummary
+  extends Pick<BucketStatus, 'storedBytes' | 'objects' | 'layouts' | 'overhead' | 'predicted'> {
   name: string;
+  /** The target in force, and whether the model expects it to be met. */
+  asked?: TargetStatus['asked'];
+  targetMet?: boolean;
   /** The namespace that it belongs to, unless that is the cluster's. */
   tenant?: string;
   quotaBytes?: number;

@@ -10,7 +10,10 @@ import {
   formatFigure,
   largestCause,
 } from '../../model/planner/words.ts';
-import { proposalFor, type Proposal, type Topology } from '../../model/planner/proposal.ts';
+import { sum } from '../../model/math/binomial.ts';
+import { settingsFor } from '../../model/planner/classes.ts';
+import { plannedBytes } from '../../model/planner/sizing.ts';
+import { proposalFor, type ClassProposal, type Proposal, type Topology } from '../../model/planner/proposal.ts';
 import type { Option, PlanRequest } from '../../model/planner/types.ts';
 import type { Rates } from '../../model/types.ts';
 import { scrubBytesPerSecond } from '../../cluster/scrub.ts';
@@ -67,7 +70,7 @@ function countsOf({ zones, locations = [] }: PlanRequest): Topology {
   return { zones: zones!.length, racks: distinct('rack') || zones!.length, nodes: distinct('node') || undefined };
 }
 
-function json({ request, plan, remedy, runnersUp, threeCopies }: Proposal): object {
+function json({ request, plan, remedy, runnersUp, threeCopies, buckets }: Proposal, names: readonly string[]): object {
   return {
     ...optionJson(plan),
     scrubBytesPerSecond: scrubRateOf(request.settings, plan.policy),
@@ -80,6 +83,13 @@ function json({ request, plan, remedy, runnersUp, threeCopies }: Proposal): obje
     },
     runnersUp: runnersUp.map((option) => ({ ...optionJson(option), whyNot: option.whyNot })),
     threeCopies: optionJson(threeCopies),
+    buckets: buckets.map((bucket, index) => ({
+      name: names[index],
+      storedBytes: plannedBytes(bucket.request),
+      ...optionJson(bucket.plan),
+      explanation: bucket.plan.explanation,
+      remedy: bucket.remedy,
+    })),
   };
 }
 
@@ -149,13 +159,39 @@ function assumptions({ request }: Proposal): string[] {
     settings.failureModel.bursts
       ? `The hardware is ${settings.failureModel.hardware}, and a replacement takes ${formatDuration(rates.replacementMs)}.`
       : 'failureModel.bursts is none, so failures that take several nodes at once are left out.',
-    ...(settings.capacityBytes
+    ...(settings.capacityBytes || request.others?.some(({ bytes }) => bytes > 0)
       ? []
       : ['The spec has no capacity, so this is for an empty cluster. More data takes longer to repair.']),
   ];
 }
 
-function text(proposal: Proposal): string {
+function byBucket(proposal: Proposal, names: readonly string[]): string[] {
+  if (names.length === 0) return [];
+  const rawBytes = ({ request, plan }: ClassProposal): number => plannedBytes(request) * plan.overhead;
+  const row = (name: string, each: ClassProposal): string[] => [
+    name,
+    formatSize(plannedBytes(each.request)),
+    describeLayouts(each.plan.layouts),
+    `${formatSize(rawBytes(each))}, ${each.plan.overhead.toFixed(2)}x`,
+    formatFigure(each.plan.predicted.annualLossProbability),
+    formatPercentComplement(each.plan.predicted.unavailability),
+  ];
+  const all = [...proposal.buckets, proposal];
+  const stored = sum(all.map(({ request }) => plannedBytes(request)));
+  return [
+    'Each bucket with a target is planned for its quota. The figures above are for all the others.',
+    ...columns([
+      ['Bucket', 'Stored', 'Layout', 'Raw bytes', 'Loss a year', 'Availability'],
+      ...all.map((each, index) => row(names[index] ?? 'All others', each)),
+      ['Together', formatSize(stored), '', formatSize(sum(all.map(rawBytes)))],
+    ]),
+    ...proposal.buckets.flatMap(({ plan, remedy }, index) =>
+      plan.targetMet ? [] : `${names[index]}: ${plan.explanation}${remedy ? ` To meet it, ${remedy}.` : ''}`,
+    ),
+  ];
+}
+
+function text(proposal: Proposal, names: readonly string[]): string {
   const { request, plan, remedy, runnersUp, threeCopies } = proposal;
   const rows = runnersUp.map((option) => [
     counted(option.members, 'member'),
@@ -169,6 +205,7 @@ function text(proposal: Proposal): string {
   return [
     [plan.explanation, ...(remedy ? [`To meet it, ${remedy}.`] : [])],
     figures(proposal),
+    byBucket(proposal, names),
     causes(proposal),
     rows.length > 0 ? ['Runners-up:', ...columns(rows)] : [],
     [
@@ -183,11 +220,17 @@ function text(proposal: Proposal): string {
 }
 
 export function define(command: Command): void {
-  addTopologyFlags(command.argument('<file>', 'a manifest with one ErisCluster'))
+  addTopologyFlags(command.argument('<file>', 'a manifest with one ErisCluster, and any ErisBuckets'))
     .option('--json', 'print JSON')
     .action(async (file: string, options: Topology & { json?: boolean }) => {
-      const proposal = proposalFor((await readCluster(file)).settings, options);
-      console.log(options.json ? JSON.stringify(json(proposal), undefined, 2) : text(proposal));
-      if (!proposal.plan.targetMet) process.exitCode = EXIT_FAILED;
+      const { settings, buckets } = await readCluster(file);
+      const classes = buckets.map((bucket) => ({
+        settings: settingsFor(settings, bucket),
+        storedBytes: bucket.quotaBytes ?? 0,
+        owner: bucket.owner,
+      }));
+      const [proposal, names] = [proposalFor(settings, options, classes), buckets.map(({ name }) => name)];
+      console.log(options.json ? JSON.stringify(json(proposal, names), undefined, 2) : text(proposal, names));
+      if ([proposal, ...proposal.buckets].some(({ plan }) => !plan.targetMet)) process.exitCode = EXIT_FAILED;
     });
 }

@@ -65,7 +65,9 @@ export function define(command: Command): void {
     .option('--html <file>', 'also write a page of plots')
     .option('--json', 'print JSON')
     .action(async (file: string, flags: Flags) => {
-      const { name, settings } = await readCluster(file);
+      const { name, settings, buckets } = await readCluster(file);
+      if (buckets.length > 0)
+        throw new InputError(`${file}: only the cluster's target can be simulated: remove that of ${buckets[0]!.name}`);
       if (flags.trace && flags.seeds > 1) throw new InputError('a trace is the same for every seed: leave out --seeds');
       const scenario = await scenarioFrom(settings, flags);
       await checkWritable(flags.html);

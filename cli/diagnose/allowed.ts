@@ -51,6 +51,15 @@ export const allowedStatus = fields({
   progress: figures('doneBytes leftBytes secondsLeft'),
   experiment: fields({ members: each(word) }),
   predicted: figures('availability annualLossProbability meanYearsToDataLoss repairBytes'),
+  targets: each(
+    fields({
+      ...all(figure, 'overhead storedBytes'),
+      asked: figures('availability annualLossProbability meanYearsToDataLoss'),
+      met: fields(all(word, 'status reason')),
+      layouts: each(fields({ name: word, groups: figure })),
+      predicted: figures('availability annualLossProbability meanYearsToDataLoss'),
+    }),
+  ),
   budget: figures('remaining availability probedSeconds failedSeconds unprobedSeconds'),
   estimates: fields(
     all(

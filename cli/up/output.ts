@@ -18,7 +18,7 @@ const TIME_WIDTH = '00:00:00  '.length;
 const UNPRINTED = new Set(['Created', 'Serving', 'MemberExited']);
 /** Reasons in the conditions of buckets and keys. */
 const PASSING = new Set(['ClusterNotReady', 'Configuring', 'BucketNotReady', 'Issuing']);
-const FOR_A_PERSON = new Set(['ClusterFallsShort', 'QuotaExceeded']);
+const FOR_A_PERSON = new Set(['TargetUnreachable', 'PlanRefused', 'QuotaExceeded']);
 
 const ONE_DISK =
   'These figures are for the fleet that this cluster plays: a node for each member, in three zones. Its members really share one disk, and lose everything with it.';

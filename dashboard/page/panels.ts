@@ -1,7 +1,7 @@
 // The parts of the page that are only words.
 import { inWords, localTime } from '../../base/words.ts';
 import type { Entry } from '../../operator/view/history.ts';
-import type { Absence, Alternative, Answer, ClusterPayload, ExperimentLine } from '../payload.ts';
+import type { Absence, Alternative, Answer, BucketLine, ClusterPayload, ExperimentLine } from '../payload.ts';
 import type { Figure, Glance, Risk, WhatIfState } from '../payload.ts';
 import { byId, html, show, svg, type Child } from './dom.ts';
 import { icon, prose } from './words.ts';
@@ -79,13 +79,34 @@ function entry({ at, kind, warning, reason, message }: Entry, time: string): Chi
   );
 }
 
+/** The first cell of a row names it. */
+function headedTable(titles: string[], rows: Child[][]): Child {
+  const head = titles.map((title) => html('th', { scope: 'col' }, title));
+  const body = rows.map(([name, ...cells]) =>
+    html('tr', {}, html('th', { scope: 'row' }, name), cells.map((cell) => html('td', {}, cell))),
+  );
+  return html('table', {}, html('thead', { class: 'soft' }, html('tr', {}, head)), html('tbody', {}, body));
+}
+
 function riskTable(risks: Risk[]): Child {
   if (risks.length === 0) return html('p', { class: 'empty' }, 'Nothing is predicted until data is placed.');
-  const head = ['Cause', 'Chance of losing an object', 'Downtime'].map((title) => html('th', { scope: 'col' }, title));
-  const rows = risks.map(({ cause, loss, downtime }) =>
-    html('tr', {}, html('th', { scope: 'row' }, cause), html('td', {}, loss), html('td', {}, downtime)),
+  return headedTable(
+    ['Cause', 'Chance of losing an object', 'Downtime'],
+    risks.map(({ cause, loss, downtime }) => [cause, loss, downtime]),
   );
-  return html('table', {}, html('thead', { class: 'soft' }, html('tr', {}, head)), html('tbody', {}, rows));
+}
+
+function bucketTable(buckets: BucketLine[]): Child {
+  return headedTable(
+    ['Bucket', 'Layout', 'Cost', 'Durability', 'Availability'],
+    buckets.map(({ name, level, trouble, layout, cost, durability, availability }) => [
+      [html('strong', {}, icon(level), name), trouble !== undefined && html('p', { class: 'soft' }, prose(trouble))],
+      layout,
+      cost,
+      durability,
+      availability,
+    ]),
+  );
 }
 
 function alternative({ label, target, current, met, outcome, detail }: Alternative): Child {
@@ -130,12 +151,14 @@ function experiment(
 }
 
 export function showPanels(
-  { id, figures, risks, volumes, entries, whatIf: state = {}, experiments }: ClusterPayload,
+  { id, figures, buckets, risks, volumes, entries, whatIf: state = {}, experiments }: ClusterPayload,
   now: number,
 ): void {
   // Times lose their seconds and gain a date as they age.
   const hour = new Date(now).getHours();
   show('figures', [figures, hour], () => figures.map(figure));
+  byId('by-bucket').hidden = buckets.length === 0;
+  show('buckets', buckets, bucketTable);
   show('risks', risks, riskTable);
   show('volumes', volumes, volumeList);
   show('entries', [entries, hour], () => {

@@ -6,7 +6,7 @@ import { rackKey } from '../placement/racks.ts';
 import { deferralOf } from '../policy.ts';
 import { goalOf } from './goal.ts';
 import { Search } from './search.ts';
-import { hostsFor, mostMembers, plannedBytes } from './sizing.ts';
+import { hostsFor, mostMembers, otherBytes, plannedBytes } from './sizing.ts';
 import type { Option, PlanRequest } from './types.ts';
 import { counted, listed } from './words.ts';
 
@@ -195,7 +195,7 @@ function lowerTarget(request: PlanRequest): string {
     return 'find out why members fail so often, since no layout keeps up with it';
   }
   const holds = Math.min(
-    ...layouts.map((shape) => plannedBytes(request) / search.sizing(search.most).plannedFill(shape)),
+    ...layouts.map((shape) => (plannedBytes(request) + otherBytes(request)) / search.sizing(search.most).plannedFill(shape)),
   );
   const changes = {
     availability: () => `lower target.availability to ${formatPercentComplement(predicted.unavailability * 1.01)}`,

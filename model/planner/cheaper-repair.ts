@@ -6,6 +6,7 @@ import type { Traffic } from '../types.ts';
 import type { Goal } from './goal.ts';
 import type { Search } from './search.ts';
 import { candidatesOf, pricedAt, repairSavingLayouts } from './shapes.ts';
+import { isWithinOverhead } from './sizing.ts';
 import type { Option } from './types.ts';
 
 /** Half the traffic is worth this many times the raw bytes and members, and nothing is worth more. */
@@ -57,7 +58,7 @@ export function withCheaperRepair(search: Search, goal: Goal, cheapest: Option):
   if (mostShare * before.repairBytes < settings.storage.sizeBytes) return undefined;
   const dearer = (layout: string): number => rawBytesPerByte(layout, rates.objectBytes) / cheapest.overhead;
   const offers = repairSavingLayouts(settings.redundancy, width)
-    .filter((layout) => dearer(layout) <= WORTH_OF_HALVING)
+    .filter((layout) => dearer(layout) <= WORTH_OF_HALVING && isWithinOverhead(search.request, layout))
     .map((layout) => ({ layout, share: trafficShare(trafficOf(layout), before) }))
     .filter(({ layout, share }) => share <= mostShare && dearer(layout) <= worthOf(share))
     .sort((a, b) => a.share - b.share);

@@ -1,4 +1,4 @@
-import { formatPercentComplement, formatSize } from '../../base/units.ts';
+import { formatPercentComplement } from '../../base/units.ts';
 import { profileOf } from '../risk/profile.ts';
 import { sentPerByteLost } from '../risk/traffic.ts';
 import type { ShapeCount } from '../types.ts';
@@ -6,9 +6,9 @@ import { withCheaperRepair } from './cheaper-repair.ts';
 import { withFewerCopysets } from './copysets.ts';
 import { goalOf, type Goal } from './goal.ts';
 import { Search } from './search.ts';
-import { bestPlaced, plannedBytes, sizingsOf } from './sizing.ts';
+import { bestPlaced, sizingsOf } from './sizing.ts';
 import type { Option, Plan, PlanRequest } from './types.ts';
-import { counted, describeLayouts, describeShortfalls, formatFigure, listed } from './words.ts';
+import { counted, describeData, describeLayouts, describeShortfalls, formatFigure, listed } from './words.ts';
 
 /** A margin that cannot be had is cut back, and below this given up. */
 const LEAST_MARGIN = 1.5;
@@ -17,8 +17,11 @@ const LEAST_MARGIN = 1.5;
 function reasonForMembers(search: Search, members: number): string {
   const { request } = search;
   const { target, redundancy } = request.settings;
-  if (members <= search.least)
-    return members < request.settings.members.min ? 'no more can be had' : 'that is members.min';
+  const { min } = request.settings.members;
+  if (members <= search.least) {
+    if (members > min) return "fewer could not hold every bucket's data at its target";
+    return members < min ? 'no more can be had' : 'that is members.min';
+  }
   const goal = goalOf(request);
   const nothing: Goal = {
     unavailability: () => Infinity,
@@ -30,7 +33,7 @@ function reasonForMembers(search: Search, members: number): string {
   const fails = (part: Partial<Goal>): boolean => !search.on(members - 1, { ...nothing, ...part });
   if (fails({})) return `${redundancy.layout ?? 'the narrowest layout allowed'} needs that many`;
   const { survive, unavailability, annualLossProbability, isFloor, lossEventsPerYear } = goal;
-  const data = `hold ${formatSize(plannedBytes(request))} with room to repair`;
+  const data = `hold ${describeData(request)} with room to repair`;
   const parts: [string, Partial<Goal>][] = [
     [`serve with ${counted(survive.members, 'member')} down`, { survive: { ...survive, zones: 0 } }],
     [`serve with ${counted(survive.zones, 'zone')} down`, { survive }],
@@ -61,6 +64,7 @@ function explain(search: Search, option: Option, padded: boolean): string {
   const choice = request.settings.redundancy.layout
     ? 'is pinned, and meets the target'
     : 'is the cheapest that meets the target';
+  if (request.members !== undefined) return `On ${members}, ${layouts} ${choice}, at ${cost}.`;
   return `${members}, because ${reasonForMembers(search, option.members)}; on them ${layouts} ${choice}, at ${cost}.`;
 }
 

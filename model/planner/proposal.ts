@@ -2,18 +2,25 @@ import { InputError } from '../../base/errors.ts';
 import type { ClusterSettings } from '../../cluster/settings.ts';
 import { ratesOf } from '../estimator.ts';
 import { firstGroupCount } from '../placement/groups.ts';
+import { rawBytesPerByte } from '../risk/profile.ts';
 import type { Location } from '../types.ts';
 import { remedyFor } from './advice.ts';
 import { runnersUp, threeCopies } from './alternatives.ts';
+import { fitTogether, othersOf, requestsFor, type TargetClass } from './classes.ts';
 import { withLeastTraffic } from './least-traffic.ts';
 import { plan } from './plan.ts';
 import type { Option, Plan, PlanRequest, RunnerUp } from './types.ts';
 import { counted } from './words.ts';
 
-export interface Proposal {
+export interface ClassProposal {
   request: PlanRequest;
   plan: Plan;
   remedy?: string;
+}
+
+/** Its own fields are of the cluster's target. */
+export interface Proposal extends ClassProposal {
+  buckets: ClassProposal[];
   runnersUp: RunnerUp[];
   threeCopies: Option;
 }
@@ -54,15 +61,37 @@ export function requestForNewCluster(settings: ClusterSettings, topology?: Topol
   return { ...request, groups: firstGroupCount(settings.members.max, (groups) => plan({ ...request, groups })) };
 }
 
-/** The plan for a new cluster, with all that a person needs to judge it. */
-export function proposalFor(settings: ClusterSettings, topology?: Topology): Proposal {
-  const request = requestForNewCluster(settings, topology);
+function proposeClass(request: PlanRequest): ClassProposal {
   const chosen = plan(request);
-  return {
-    request,
-    plan: withLeastTraffic(request, chosen),
-    remedy: chosen.targetMet ? undefined : remedyFor(request),
-    runnersUp: runnersUp(request, chosen),
-    threeCopies: threeCopies(request),
-  };
+  return { request, plan: withLeastTraffic(request, chosen), remedy: chosen.targetMet ? undefined : remedyFor(request) };
+}
+
+/** As the operator does it: the cluster's target is planned first, and each bucket's then on the members of that plan. */
+function proposeTogether(cluster: PlanRequest, buckets: readonly TargetClass[]): ClassProposal[] {
+  const alone = plan(cluster);
+  const shared = { strategy: alone.policy.strategy, overhead: rawBytesPerByte(alone.layouts[0]!.layout) };
+  const requests = requestsFor(cluster, [cluster, ...buckets], shared);
+  const fit = fitTogether(requests);
+  const layouts = fit.layouts.map((layout) => [layout]);
+  const proposals: ClassProposal[] = [];
+  for (const [index, request] of requests.entries()) {
+    const members = proposals[0]?.plan.members;
+    const limits = members ? { members } : { fewestForAll: fit.members, placed: shared.strategy };
+    proposals.push(proposeClass({ ...request, ...limits, others: othersOf(requests, index, layouts) }));
+    layouts[index] = [proposals[index]!.plan.layouts[0]!.layout];
+  }
+  return proposals;
+}
+
+/** The plan for a new cluster, with all that a person needs to judge it. Each bucket is planned for its `storedBytes`. */
+export function proposalFor(
+  settings: ClusterSettings,
+  topology?: Topology,
+  buckets: readonly Omit<TargetClass, 'groups'>[] = [],
+): Proposal {
+  const cluster = requestForNewCluster(settings, topology);
+  const classes = buckets.map((bucket) => ({ ...bucket, groups: cluster.groups }));
+  const [first, ...others] = classes.length > 0 ? proposeTogether(cluster, classes) : [proposeClass(cluster)];
+  const { request, plan: chosen } = first!;
+  return { ...first!, buckets: others, runnersUp: runnersUp(request, chosen), threeCopies: threeCopies(request) };
 }

@@ -4,7 +4,7 @@ import { chanceWithin } from '../math/binomial.ts';
 import { downShare } from '../risk/availability.ts';
 import { cheapestShape, goalOf, isEligible, roomTaken, budgetSharesOf, type Goal } from './goal.ts';
 import { candidatesOf, pricedAt, type Candidate } from './shapes.ts';
-import { bestPlaced, mostMembers, sizingsOf, type Sizing } from './sizing.ts';
+import { bestPlaced, isWithinOverhead, leastMembers, mostMembers, sizingsOf, type Sizing } from './sizing.ts';
 import type { Shape } from '../types.ts';
 import type { Option, PlanRequest } from './types.ts';
 
@@ -27,10 +27,11 @@ export class Search {
   private readonly sizings = new Map<number, Sizing[]>();
 
   constructor(readonly request: PlanRequest) {
-    const { members, redundancy } = request.settings;
-    const allowed = candidatesOf(redundancy, request.width);
+    const allowed = candidatesOf(request.settings.redundancy, request.width).filter(({ layout }) =>
+      isWithinOverhead(request, layout),
+    );
     this.most = request.members ?? mostMembers(request);
-    this.least = request.members ?? Math.min(members.min, this.most);
+    this.least = leastMembers(request);
     this.isFallback = !allowed.some(({ peers }) => peers <= this.most);
     const candidates = this.isFallback ? candidatesOf({ schemes: ['replica', 'rs'] }) : allowed;
     this.candidates = pricedAt(candidates, request.rates.objectBytes);

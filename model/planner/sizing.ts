@@ -1,6 +1,7 @@
 import { sum } from '../math/binomial.ts';
 import { fasterScrubOf, policyOf, strategiesOf, type Policy } from '../policy.ts';
 import { memoized } from '../math/memoize.ts';
+import { ROUNDING } from '../math/rounding.ts';
 import { Fleet, widestOf } from '../risk/fleet.ts';
 import { rackKey } from '../placement/racks.ts';
 import type { Risk } from '../risk/group.ts';
@@ -9,7 +10,7 @@ import { profileOf, rawBytesPerByte } from '../risk/profile.ts';
 import { survivalOf } from '../risk/peers.ts';
 import { shortfallsOf, zonesMatter } from '../risk/target.ts';
 import type { Host, Location, Prediction, Shape, ShapeCount } from '../types.ts';
-import type { Option, PlanRequest } from './types.ts';
+import type { Option, OtherData, PlanRequest } from './types.ts';
 
 /** Members are added when volumes would be this full, which is before they refuse writes. */
 export const PLANNED_FILL = 0.85;
@@ -18,6 +19,23 @@ const UTMOST_FILL = 0.97;
 
 export function plannedBytes({ settings, storedBytes }: PlanRequest): number {
   return Math.max(storedBytes, settings.capacityBytes ?? 0);
+}
+
+export function otherBytes({ others = [] }: PlanRequest): number {
+  return sum(others.map(({ bytes }) => bytes));
+}
+
+export function needsStrictZones({ settings, rates, strictZones = false }: PlanRequest): boolean {
+  return strictZones || zonesMatter(settings, rates);
+}
+
+export function isWithinOverhead({ mostOverhead = Infinity }: PlanRequest, layout: string): boolean {
+  return rawBytesPerByte(layout) <= mostOverhead * (1 + ROUNDING);
+}
+
+export function leastMembers(request: PlanRequest): number {
+  const { members, settings, fewestForAll = 0 } = request;
+  return members ?? Math.min(Math.max(settings.members.min, fewestForAll), mostMembers(request));
 }
 
 export function mostMembers({ settings, obtainable = Infinity }: PlanRequest): number {
@@ -62,18 +80,20 @@ export class Sizing {
   private readonly risks = new WeakMap<Shape, Risk[]>();
   private readonly survivals = new WeakMap<Shape, Prediction['survives']>();
   private readonly bytesLeftAfterLoss: number;
+  private readonly filledByOthers: number;
 
   constructor(
     readonly request: PlanRequest,
     readonly members: number,
     readonly policy: Policy = policyOf(request.settings, strategiesOf(request.settings, request.placed)[0]),
   ) {
-    const { settings, rates, groups } = request;
+    const { rates, groups, others = [] } = request;
     const hosts = hostsFor(request, members);
     const sizes = hosts.map(({ sizeBytes }) => sizeBytes);
-    const strictZones = zonesMatter(settings, rates);
-    this.fleet = new Fleet({ hosts, rates, groups, storedBytes: plannedBytes(request), strictZones, policy });
+    const data = { groups, storedBytes: plannedBytes(request), otherBytes: otherBytes(request) };
+    this.fleet = new Fleet({ hosts, rates, ...data, strictZones: needsStrictZones(request), policy });
     this.bytesLeftAfterLoss = sum(sizes) - Math.max(...sizes);
+    this.filledByOthers = sum(others.map((other) => this.filledBy(other)));
   }
 
   /** `mix` is every shape that the cluster holds. */
@@ -86,11 +106,21 @@ export class Sizing {
     return memoized(this.survivals, shape, () => survivalOf(profileOf(shape.layout), this.fleet.peers(shape)));
   }
 
-  /** The share of the room for data that this shape takes, once room to repair a lost member is set aside. */
+  /** The share of the room for data that is taken with this shape, once room to repair a lost member is set aside. */
   plannedFill({ layout }: Shape): number {
+    return this.fill(layout, plannedBytes(this.request)) + this.filledByOthers;
+  }
+
+  private filledBy({ bytes, objectBytes, layouts }: OtherData): number {
+    const layout = layouts.find((name) => profileOf(name).slots <= this.members);
+    if (!layout) return 0;
+    const dearer = rawBytesPerByte(layout, objectBytes) / rawBytesPerByte(layout, this.request.rates.objectBytes);
+    return this.fill(layout, bytes * dearer);
+  }
+
+  private fill(layout: string, bytes: number): number {
     const { slots } = profileOf(layout);
     const overhead = rawBytesPerByte(layout, this.request.rates.objectBytes);
-    const bytes = plannedBytes(this.request);
     if (this.members > slots) return bytes / (this.fleet.holdsAfterLoss(layout) * PLANNED_FILL);
     // With a slot on every member, a lost one is rebuilt on its replacement. While the cluster may grow, it also keeps
     // the raw bytes within the other members, in case no replacement comes.
@@ -99,7 +129,10 @@ export class Sizing {
     return Math.max(bytes / (this.fleet.holds(layout) * PLANNED_FILL), withoutOne);
   }
 
-  /** The same for what is really stored, with nothing set aside. Above 1 a move to this shape could not finish. */
+  /**
+   * The share that is taken by what is really stored, with nothing set aside. Above 1 a move to this shape could not
+   * finish. Other targets' data is left out, so that it is never the reason for less protection.
+   */
   overflow({ layout }: Shape): number {
     return this.request.storedBytes / (this.fleet.holds(layout) * UTMOST_FILL);
   }

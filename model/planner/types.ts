@@ -2,6 +2,14 @@ import type { ClusterSettings } from '../../cluster/settings.ts';
 import type { Policy, Strategy } from '../policy.ts';
 import type { Host, Location, Prediction, Rates, ShapeCount, Shortfall } from '../types.ts';
 
+/** The data of another target, on the same members. */
+export interface OtherData {
+  bytes: number;
+  objectBytes?: number;
+  /** It takes room in the first of these that the members are enough for. */
+  layouts: readonly string[];
+}
+
 export interface PlanRequest {
   settings: ClusterSettings;
   rates: Rates;
@@ -22,6 +30,13 @@ export interface PlanRequest {
   width?: number;
   /** Allows only this number of members. */
   members?: number;
+  /** The fewest members on which all targets can be met together. */
+  fewestForAll?: number;
+  others?: readonly OtherData[];
+  /** Some other target needs slots spread evenly over the zones. */
+  strictZones?: boolean;
+  /** Allows only layouts with at most this many raw bytes per byte, records aside. */
+  mostOverhead?: number;
   /** Where the data lies now. It stays so unless another strategy does better. */
   placed?: Strategy;
   /** Some member may run a release that cannot read local or piggybacked codes. */

@@ -3,7 +3,7 @@ import { LOSS_FLOOR } from '../../cluster/settings.ts';
 import { sum } from '../math/binomial.ts';
 import type { Policy } from '../policy.ts';
 import type { Cause, Prediction, Shape, ShapeCount, Shortfall, Traffic } from '../types.ts';
-import { plannedBytes } from './sizing.ts';
+import { otherBytes, plannedBytes } from './sizing.ts';
 import type { Option, PlanRequest } from './types.ts';
 
 export function counted(count: number, one: string, many = `${one}s`): string {
@@ -69,6 +69,11 @@ export function largestCause(
   return causes.toSorted((a, b) => b[figure] - a[figure])[0]?.cause ?? 'volume-loss';
 }
 
+export function describeData(request: PlanRequest): string {
+  const others = otherBytes(request);
+  return formatSize(plannedBytes(request)) + (others > 0 ? ` beside the ${formatSize(others)} of other targets` : '');
+}
+
 /** What the option does in place of that part of the target, to follow its name. */
 function describeShortfall(shortfall: Shortfall, { predicted }: Option, request: PlanRequest): string {
   const { target, redundancy } = request.settings;
@@ -98,7 +103,7 @@ function describeShortfall(shortfall: Shortfall, { predicted }: Option, request:
     case 'survive.zones':
       return `stops writes with ${counted(predicted.survives.zones + 1, 'zone')} down`;
     case 'capacity':
-      return `does not hold ${formatSize(plannedBytes(request))} with room to repair`;
+      return `does not hold ${describeData(request)} with room to repair`;
     case 'layout':
       return `stands in for ${redundancy.layout ?? redundancy.schemes.join(' or ')}, which needs more members`;
   }

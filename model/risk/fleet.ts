@@ -18,6 +18,7 @@ export interface FleetOptions {
   rates: Rates;
   groups: number;
   storedBytes: number;
+  otherBytes?: number;
   strictZones: boolean;
   policy?: Policy;
 }
@@ -183,7 +184,7 @@ export class Fleet {
 
   /** In a mix, `widest` is the most data slots of any group: repairs queue behind those groups too. */
   risk(shape: Shape, widest = 0): Risk {
-    const { groups } = this.options;
+    const { groups, otherBytes } = this.options;
     // Data that does not fit is never there to be repaired.
     const storedBytes = Math.min(this.options.storedBytes, this.holds(shape.layout));
     const { members, lossFactor } = this;
@@ -202,6 +203,7 @@ export class Fleet {
       lossFactor,
       groups,
       storedBytes,
+      otherBytes,
       neighbours: (groups - 1) * load,
       // Spreading over zones brings the same members together more often than chance would, but no more than this.
       mostSharing: (count) => (groups - 1) * Math.max(load ** count, local?.mostShared(count) ?? 0),

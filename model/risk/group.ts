@@ -1,4 +1,5 @@
 import { YEAR_MS } from '../../base/units.ts';
+import { MAX_SLOTS } from '../../cluster/map.ts';
 import { SCRUB_PAUSE_MS, scrubBytesPerSecond } from '../../cluster/scrub.ts';
 import { chanceWithin, sum } from '../math/binomial.ts';
 import { queuedBlockChain, type BlockLife } from '../math/block-chain.ts';
@@ -23,6 +24,8 @@ export interface ClusterContext {
   lossFactor: number;
   groups: number;
   storedBytes: number;
+  /** What is stored on the same members under other targets, in groups that are not counted here. */
+  otherBytes?: number;
   /** How many other groups have data on a given one of this group's members. */
   neighbours: number;
   /** How many with no more slots to spare have data on all of a given `count` of them: at most, and at least. */
@@ -73,6 +76,15 @@ function replacementWaitMs(gone: number, { peers, around }: GroupContext): numbe
   return rates.replacementMs * atLeast(members - gone - peers + 1, awaited);
 }
 
+/**
+ * The time to repair what other targets had on the lost members. It is all taken to go first and to be in the widest
+ * layout, so that a target holds whatever the others ask for.
+ */
+function othersRepairMs(gone: number, { otherBytes = 0, members, movers = members, rates }: ClusterContext): number {
+  const damagedBytes = otherBytes * Math.min(1, (gone * MAX_SLOTS) / members);
+  return (1000 * damagedBytes) / (Math.max(1, movers - gone) * rates.repairBytesPerSecond);
+}
+
 /** The repair of a group with `lost` slots gone, when `rivals` others are at least as urgent. */
 function repairAt(lost: number, rivals: number, group: GroupContext, bystanders = 0): QueuedRepair {
   const { profile, deferred, around } = group;
@@ -85,7 +97,7 @@ function repairAt(lost: number, rivals: number, group: GroupContext, bystanders 
     bytesPerBlock: (around.storedBytes / around.groups) * traffic,
     members: Math.max(1, movers - gone),
     bandwidth: rates.repairBytesPerSecond / 1000,
-    delay: rates.repairDelayMs + replacementWaitMs(gone, group),
+    delay: rates.repairDelayMs + replacementWaitMs(gone, group) + othersRepairMs(gone, around),
     // Groups that have lost more go ahead of the queue.
     lossRate: lost - deferred === 1 ? (movers * around.lossFactor) / rates.volumeLifetimeMs : 0,
   });
@@ -102,7 +114,7 @@ function repairAfterShock(lost: number, shock: Shock, justStruck: boolean, group
 
 /** The chance that a stored byte lies in a bad sector that no scrub has found yet. */
 function latentErrorsPerByte({ profile, around }: GroupContext): number {
-  const usedBytes = (around.storedBytes * profile.overhead) / around.members;
+  const usedBytes = ((around.storedBytes + (around.otherBytes ?? 0)) * profile.overhead) / around.members;
   const cycleMs =
     SCRUB_PAUSE_MS + (1000 * usedBytes) / scrubBytesPerSecond(usedBytes, around.rates.scrubBytesPerSecond);
   return ((around.rates.badSectorRate ?? 0) * cycleMs) / 2;

@@ -16,6 +16,7 @@ export interface Cluster {
   hosts: readonly Host[];
   rates: Rates;
   storedBytes: number;
+  otherBytes?: number;
   policy?: Policy;
 }
 
@@ -101,7 +102,7 @@ function kindsAmong(hosts: readonly Host[]): (assigned: readonly number[], slots
  * one in a zone of its own, since it will be replaced.
  */
 export function judge(placed: Cluster & { assignments: readonly Assignment[] }): Prediction {
-  const { assignments, hosts, storedBytes, policy = EAGER_AND_GLOBAL } = placed;
+  const { assignments, hosts, storedBytes, otherBytes, policy = EAGER_AND_GLOBAL } = placed;
   const rates = ratesUnder(policy, placed.rates);
   const known = withNodeOutages(hosts);
   const indexes = new Map(hosts.map(({ id }, index) => [id, index]));
@@ -142,6 +143,7 @@ export function judge(placed: Cluster & { assignments: readonly Assignment[] }):
     const least = (count: number): number => (local ? (assignments.length - 1) * local.leastShared(count) : Infinity);
     const around: ClusterContext = {
       ...cluster,
+      otherBytes,
       movers: local?.movers,
       deferral: policy.deferral,
       neighbours: sum(loads) / loads.length,

@@ -137,7 +137,7 @@ export class BucketReconciler {
       now: this.clock.now(),
       resources,
       settings: platform.settings,
-      cluster: decision.status,
+      targets: decision.findings?.targets ?? [],
       map,
       usage: this.completeUsage,
       spreadEpoch,

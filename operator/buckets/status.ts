@@ -1,22 +1,24 @@
 // The status of each bucket, ErisBucket and ErisKey. It is pure.
-import type { BucketSpec } from '../../api/buckets/bucket.ts';
+import { resolveTarget, type BucketSpec } from '../../api/buckets/bucket.ts';
 import { secretNameOf, type KeySpec } from '../../api/buckets/key.ts';
 import type { BucketsStatus, BucketStatus, BucketSummary, KeyStatus } from '../../api/buckets/status.ts';
-import { conditionOf, type ClusterStatus, type Condition } from '../../api/cluster-status.ts';
+import { conditionOf, type Condition, type TargetStatus } from '../../api/cluster-status.ts';
 import { formatSize, parseDuration, parseSize, timestamp } from '../../base/units.ts';
+import { whyNoRegrouping } from '../../cluster/grouping.ts';
 import type { Bucket, ClusterMap, QuotaLeft } from '../../cluster/map.ts';
 import type { ClusterSettings } from '../../cluster/settings.ts';
 import { isFilling } from '../../cluster/mirror.ts';
-import { bucketRefusal, isConfigured, KeyRules, tenancyRefusal } from '../control/claims.ts';
+import { bucketRefusal, isConfigured, KeyRules, targetRefusal, tenancyRefusal } from '../control/claims.ts';
 import type { Refusal, Resource, Resources, Usage } from '../control/claims.ts';
 import { tightestQuotas } from '../control/quotas.ts';
-import { targetVerdict, type Verdict } from './target.ts';
+import type { Verdict } from '../control/status/conditions.ts';
 
 export interface Findings {
   now: number;
   resources: Resources;
   settings: ClusterSettings;
-  cluster: ClusterStatus;
+  /** The cluster's first. There are none without a map. */
+  targets: readonly TargetStatus[];
   map: ClusterMap | undefined;
   /** The last count that was complete. */
   usage: Usage | undefined;
@@ -44,9 +46,26 @@ function readiness(refusal: Refusal | undefined, ready: Refusal): Verdict {
   return refusal ? { status: 'False', ...refusal } : { status: 'True', ...ready };
 }
 
-function figuresOf({ usage, cluster: { layouts, predicted } }: Findings, { id }: Bucket): Omit<BucketSummary, 'name'> {
-  const { objects = 0, bytes = 0 } = usage?.buckets.get(id) ?? {};
-  return { ...(usage && { storedBytes: bytes, objects }), layouts, predicted };
+/** That of the groups which hold the bucket. */
+function targetOf({ targets }: Findings, { name }: Bucket): TargetStatus {
+  return targets.find(({ bucket }) => bucket === name) ?? targets[0]!;
+}
+
+function figuresOf(findings: Findings, bucket: Bucket): Omit<BucketSummary, 'name'> {
+  const { usage } = findings;
+  const { objects = 0, bytes = 0 } = usage?.buckets.get(bucket.id) ?? {};
+  const { layouts, overhead, predicted } = targetOf(findings, bucket);
+  return { ...(usage && { storedBytes: bytes, objects }), layouts, overhead, predicted };
+}
+
+function targetVerdict(findings: Findings, bucket: Bucket, spec: BucketSpec | undefined): Verdict {
+  const { met, bucket: name } = targetOf(findings, bucket);
+  if (name !== undefined || !(spec ? resolveTarget(spec) : bucket.target)) return met;
+  const refusal = targetRefusal(bucket, findings.map!);
+  if (refusal) return { status: 'False', ...refusal };
+  const why = findings.settings.mode === 'pause' ? 'mode is pause' : whyNoRegrouping(findings.map!);
+  const message = why ? `The target cannot take effect while ${why}.` : 'The target is being planned for.';
+  return { status: 'Unknown', reason: 'Planning', message };
 }
 
 function quotaVerdict({ usage }: Findings, bucket: Bucket, { bytes, shared }: QuotaLeft): Verdict {
@@ -63,7 +82,7 @@ function bucketStatus(
   bucket: Bucket | undefined,
   quota: QuotaLeft | undefined,
 ): BucketStatus {
-  const { resources, map, cluster, settings, failures } = findings;
+  const { resources, map, failures } = findings;
   const observedGeneration = resource.generation;
   if (!bucket) {
     const refusal = bucketRefusal(resources, resource, map?.buckets ?? [], isFilling(map?.mirror)) ?? UPGRADING;
@@ -71,12 +90,15 @@ function bucketStatus(
   }
   const configuring = { reason: 'Configuring', message: 'Its settings are being put.' };
   const pending = isConfigured(bucket, resource.spec) ? undefined : (failures.get(resource.uid) ?? configuring);
+  const TargetMet = targetVerdict(findings, bucket, resource.spec);
+  const bound = { reason: 'Bound', message: `The bucket ${bucket.name} exists, with these settings.` };
   const conditions = stamped(findings, resource, {
-    Ready: readiness(pending, { reason: 'Bound', message: `The bucket ${bucket.name} exists, with these settings.` }),
-    TargetMet: targetVerdict(resource.spec.target, settings.target, cluster),
+    Ready: readiness(TargetMet.reason === 'TooManyTargets' ? TargetMet : pending, bound),
+    TargetMet,
     ...(quota && { WithinQuota: quotaVerdict(findings, bucket, quota) }),
   });
-  return { observedGeneration, conditions, name: bucket.name, ...figuresOf(findings, bucket) };
+  const { explanation } = targetOf(findings, bucket);
+  return { observedGeneration, conditions, name: bucket.name, ...figuresOf(findings, bucket), explanation };
 }
 
 function keyStatus(findings: Findings, resource: Resource<KeySpec>, rules: KeyRules): KeyStatus {
@@ -109,7 +131,7 @@ export function bucketsStatus(findings: Findings): BucketsStatus {
   const { resources, map, usage } = findings;
   const buckets = map?.buckets ?? [];
   const held = new Map(buckets.map((bucket) => [bucket.claim?.uid, bucket]));
-  const ownQuotas = new Map(resources.buckets.map(({ uid, spec }) => [held.get(uid), spec.quota]));
+  const specs = new Map(resources.buckets.map(({ uid, spec }) => [held.get(uid), spec]));
   const quotas = tightestQuotas(resources, buckets, usage ?? { isComplete: false, buckets: new Map() });
   const rules = new KeyRules(resources, map ?? { buckets });
   const identity = ({ namespace, name, uid }: Resource<unknown>): { namespace: string; name: string; uid: string } => ({
@@ -119,9 +141,15 @@ export function bucketsStatus(findings: Findings): BucketsStatus {
   });
   return {
     buckets: buckets.map((bucket) => {
-      const quota = ownQuotas.get(bucket);
-      const quotaBytes = quota === undefined ? undefined : parseSize(quota);
-      return { name: bucket.name, tenant: bucket.owner, quotaBytes, ...figuresOf(findings, bucket) };
+      const spec = specs.get(bucket);
+      return {
+        name: bucket.name,
+        tenant: bucket.owner,
+        quotaBytes: spec?.quota === undefined ? undefined : parseSize(spec.quota),
+        ...figuresOf(findings, bucket),
+        asked: targetOf(findings, bucket).asked,
+        targetMet: targetVerdict(findings, bucket, spec).status === 'True',
+      };
     }),
     resources: [
       ...resources.buckets.map((resource) => {

@@ -12,8 +12,9 @@ import { departures, mayJoin, isUpgraded } from './observe/membership.ts';
 import { hostOf, isLive, ownReport, rosterOf } from './observe/roster.ts';
 import type { Pass } from './pass.ts';
 import { arrange, preferenceOf } from './plan/arrangement.ts';
+import { Plannings } from './plan/classes.ts';
 import { firstGoal, type Desired } from './plan/goal.ts';
-import { Planning } from './plan/planning.ts';
+import type { Planning } from './plan/planning.ts';
 import { restoreOf, rewind, type Restore } from './restore.ts';
 import type { Waiting } from './status/status.ts';
 import { counted, listed } from './words.ts';
@@ -23,6 +24,7 @@ const LEAP = 1_000_000;
 const BUCKET_LEAP = 10_000;
 /** No operator makes maps faster than this. */
 const MS_PER_EPOCH = 10;
+const NO_GOALS = { goal: undefined, bucketGoals: undefined };
 
 export type Origin = { map: ClusterMap } | { waiting: Waiting; store?: ClusterMap };
 
@@ -50,7 +52,7 @@ function recover(pass: Pass<ControlMemory>, stored: ClusterMap | undefined, high
   }
   pass.decide('MapRecovered', `${what}, so the members' map of epoch ${highest.epoch} is taken up.`, 'Warning');
   // What was remembered may be as old as the stored map was.
-  pass.keep({ founding: undefined, surplus: [], ...(stored && { goal: undefined }) });
+  pass.keep({ founding: undefined, surplus: [], ...(stored && NO_GOALS) });
   return { map: { ...highest, ...leapBeyond(pass, highest) } };
 }
 
@@ -76,7 +78,7 @@ function followRestore(pass: Pass<ControlMemory>, stored: ClusterMap, { epoch, w
   if (restored?.epoch !== epoch) return { waiting };
   const decision = `${what}, so it goes back from epoch ${stored.epoch} to theirs, ${epoch}. Later writes are gone.`;
   pass.decide('VolumesRestored', decision, 'Warning');
-  pass.keep({ surplus: [], goal: undefined });
+  pass.keep({ surplus: [], ...NO_GOALS });
   // It is only stored. The members still report themselves rolled back, and acting on that would give them all up.
   const leap = leapBeyond(pass, stored);
   return { waiting, store: { ...rewind(restored, leap.epoch), ...leap } };
@@ -125,7 +127,10 @@ function create(pass: Pass<ControlMemory>): Origin {
   pass.keep({ founding: true });
   const hasOldMembers = observation.instances.some(({ report }) => report) && !isUpgraded(pass, []);
   const observed = { servers, estimated: updateEstimates(pass), hasOldMembers };
-  const planningWith = (count: number): Planning => new Planning(pass, observed, count, 0);
+  const planningWith = (count: number): Planning => {
+    const empty = { set: { first: 0, count }, settings, storedBytes: 0, groups: count, present: [] };
+    return new Plannings(pass, observed, [empty]).of(0);
+  };
   const planning = planningWith(
     tuning.groups ?? firstGroupCount(settings.members.max, (count) => planningWith(count).fresh()),
   );

@@ -4,12 +4,14 @@ import type { BucketSpec } from '../../api/buckets/bucket.ts';
 import type { Tenant } from '../../api/buckets/fields.ts';
 import type { KeySpec } from '../../api/buckets/key.ts';
 import type { Condition } from '../../api/cluster-status.ts';
+import { MAX_BUCKETS_WITH_GROUPS, setOfBucket, whyNoOwnGroups, type Grouped } from '../../cluster/grouping.ts';
 import { isBucketName, MAX_BUCKETS, type Bucket, type IssuedKey } from '../../cluster/map.ts';
 import { EXPERIMENT_BUCKET_PREFIX } from '../testbed/agent-config.ts';
 
 export const MAX_KEYS = 500;
 /** Of buckets, and of ErisKeys, so that no one tenant uses up the cluster's. */
 export const MAX_FOR_A_TENANT = 100;
+const MAX_TARGETS_FOR_A_TENANT = 4;
 
 /** In the order that they are usually put. A refusal of the last two must not leave a removed lifecycle rule deleting. */
 export const SETTING_FIELDS = ['publicAccess', 'cors', 'lifecycle', 'versioning', 'lock'] as const;
@@ -102,6 +104,26 @@ export function bucketRefusal(
   if (owner && !isOwn && buckets.filter((each) => each.owner === owner).length >= MAX_FOR_A_TENANT)
     return { reason: 'TooManyBuckets', message: `A tenant has at most ${MAX_FOR_A_TENANT} buckets.` };
   return undefined;
+}
+
+/** Why the bucket cannot have a target. One that has ever had one keeps its groups, and so its place, until it is deleted. */
+export function targetRefusal(
+  bucket: Pick<Bucket, 'id' | 'owner'>,
+  map: Grouped & { buckets: readonly Pick<Bucket, 'id' | 'owner' | 'target'>[] },
+): Refusal | undefined {
+  const hasGroups = (id: number): boolean => setOfBucket(map, id).bucket === id;
+  if (hasGroups(bucket.id)) return undefined;
+  const others = map.buckets.filter(({ id, target }) => id !== bucket.id && (target ?? hasGroups(id)));
+  const why = [
+    others.length >= MAX_BUCKETS_WITH_GROUPS && `${MAX_BUCKETS_WITH_GROUPS} buckets have had one, which is the most`,
+    bucket.owner !== undefined &&
+      others.filter(({ owner }) => owner === bucket.owner).length >= MAX_TARGETS_FOR_A_TENANT &&
+      `${MAX_TARGETS_FOR_A_TENANT} buckets of this namespace have had one, which is the most for a tenant`,
+    whyNoOwnGroups(map),
+  ].find(Boolean);
+  if (!why) return undefined;
+  const message = `The bucket keeps the cluster's target, because ${why}. Remove spec.target, or delete such a bucket.`;
+  return { reason: 'TooManyTargets', message };
 }
 
 /** A bucket is never taken from a namespace that is still a tenant. */

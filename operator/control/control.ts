@@ -1,5 +1,5 @@
 // The control function: one pass from what is observed to what should be done. It is pure, and every driver runs it.
-import type { ClusterStatus } from '../../api/cluster-status.ts';
+import type { ClusterStatus, TargetStatus } from '../../api/cluster-status.ts';
 import type { ClusterMap } from '../../cluster/map.ts';
 import type { ClusterSettings } from '../../cluster/settings.ts';
 import type { PlanRequest } from '../../model/planner/types.ts';
@@ -31,7 +31,9 @@ export interface Findings {
   groupHealth: ReadonlyMap<number, Health>;
   /** Groups that are due for repair. */
   due: number;
-  /** What the planner was asked. */
+  /** The cluster's first, and then that of each bucket with groups of its own. */
+  targets: readonly TargetStatus[];
+  /** What the planner was asked for the cluster's own target. */
   request: PlanRequest;
   /** The repair mode and the strategy in force. */
   policy: Policy;
@@ -60,18 +62,21 @@ function reconcile(pass: Pass<ControlMemory>, map: ClusterMap): Outcome {
   const draft = new Draft(map);
   pass.observation = withReportsRenumbered(pass.observation, map);
   const observed = observe(pass, draft);
-  const planned = plan(pass, observed);
+  const planned = plan(pass, map, observed);
   const acted = act(pass, map, draft, observed, planned);
+  const summary = status(pass, observed, planned, acted);
+  const [{ planning, prediction }] = planned.classes;
   return {
-    status: status(pass, observed, planned, acted),
+    status: summary.status,
     map: regroup(pass, draft, acted.map, observed, planned),
     disruption: acted.disruption,
     findings: {
       groupHealth: acted.health,
       due: planned.repairs.due,
-      request: planned.planning.request,
+      targets: summary.targets,
+      request: planning.request,
       policy: planned.policy,
-      prediction: planned.prediction,
+      prediction,
     },
   };
 }

@@ -1,4 +1,6 @@
+import type { GroupSet } from '../../cluster/grouping.ts';
 import type { Group, MemberId } from '../../cluster/map.ts';
+import { memoized } from '../../model/math/memoize.ts';
 import type { ShapeCount } from '../../model/types.ts';
 import { countShapes } from './shapes.ts';
 
@@ -92,6 +94,15 @@ class MapIndex {
 export type { MapIndex };
 
 const indexes = new WeakMap<readonly Group[], MapIndex>();
+
+const slices = new WeakMap<readonly Group[], Map<number, readonly Group[]>>();
+
+/** Of one set's groups alone, which it numbers from 0. */
+export function indexOfSet(groups: readonly Group[], { first, count }: GroupSet): MapIndex {
+  if (count === groups.length) return indexOf(groups);
+  const known = memoized(slices, groups, () => new Map<number, readonly Group[]>());
+  return indexOf(memoized(known, first, () => groups.slice(first, first + count)));
+}
 
 export function indexOf(groups: readonly Group[]): MapIndex {
   let index = indexes.get(groups);

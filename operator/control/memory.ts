@@ -28,7 +28,7 @@ export function newMemory(): ControlMemory {
   const [observe, plan, act] = [newObserveMemory(), newPlanMemory(), newActMemory()];
   return {
     kept: { format: MEMORY_FORMAT, ...observe.kept, ...plan.kept, ...act.kept, conditions: [], decisions: [] },
-    working: { passes: 0, answers: new Map(), ...observe.working, ...plan.working, ...act.working },
+    working: { answers: new Map(), ...observe.working, ...plan.working, ...act.working },
   };
 }
 

@@ -19,7 +19,6 @@ export interface PassMemory {
   working: {
     readonly startedAt?: number;
     readonly lastPassAt?: number;
-    readonly passes: number;
     /** The results of `memoize`, by key. */
     readonly answers: ReadonlyMap<string, unknown>;
   };
@@ -57,8 +56,7 @@ export class Pass<All extends PassMemory> {
     this.kept = memory.kept;
     this.before = memory.working;
     const startedAt = memory.working.startedAt ?? this.now;
-    const passes = memory.working.passes + 1;
-    this.working = { ...memory.working, startedAt, passes, lastPassAt: this.now, answers: this.answers };
+    this.working = { ...memory.working, startedAt, lastPassAt: this.now, answers: this.answers };
   }
 
   get sinceLastMs(): number {

@@ -99,7 +99,7 @@ export function regroup(
   draft: Draft,
   acted: ClusterMap,
   { roster }: Observed,
-  { goal, repairs }: Planned,
+  { classes: [{ goal }], repairs }: Planned,
 ): ClusterMap {
   const { mode } = pass.settings;
   // Every move begins again, which a repair should be spared, and an experiment follows groups by their numbers.

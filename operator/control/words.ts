@@ -10,6 +10,10 @@ export function listed(names: readonly string[]): string {
   return allListed([...names.slice(0, NAMES_SHOWN - 1), `${names.length - NAMES_SHOWN + 1} more`]);
 }
 
+export function capitalised(words: string): string {
+  return words.replace(/^./, (letter) => letter.toUpperCase());
+}
+
 export function rounded(value: number, digits: number): number {
   return Number(value.toPrecision(digits));
 }

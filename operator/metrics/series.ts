@@ -231,6 +231,20 @@ const BUCKETS: Series[] = [
   ofBuckets('stored_bytes', 'What the bucket holds, with old versions and unfinished uploads.', (b) => b.storedBytes),
   ofBuckets('objects', 'Its objects. Each version counts.', (bucket) => bucket.objects),
   ofBuckets('quota_bytes', 'The quota in its ErisBucket.', (bucket) => bucket.quotaBytes),
+  ofBuckets('overhead_ratio', 'Its raw bytes per stored byte, by its layouts.', (bucket) => bucket.overhead),
+  ofBuckets('target_met', '1 if the model expects it to meet its target.', (bucket) => Number(bucket.targetMet)),
+  ofBuckets('target_availability_ratio', 'The availability that it is held to.', (b) => b.asked?.availability),
+  ofBuckets(
+    'target_annual_loss_ratio',
+    'The greatest chance of losing an object in a year that its target allows.',
+    (bucket) => bucket.asked?.annualLossProbability,
+  ),
+  ofBuckets('predicted_availability_ratio', 'The availability that the model expects.', (b) => b.predicted?.availability),
+  ofBuckets(
+    'predicted_annual_loss_ratio',
+    'The chance of losing an object in a year that the model expects.',
+    (bucket) => bucket.predicted?.annualLossProbability,
+  ),
 ];
 
 const perYear = (count: number): number => YEAR_SECONDS / count;

@@ -61,8 +61,9 @@ export class SimulatedCluster {
   assumeArrived(): void {
     const { world, memory, options } = this;
     const { kept } = control(this.settings, world.observe(), world.store.map, memory, options.tuning).memory;
-    const { goal, arrangement } = kept;
-    this.memory = { ...memory, kept: { ...memory.kept, goal, arrangement, arrivedAt: destinationOf({ kept }) } };
+    const { goal, bucketGoals, arrangement } = kept;
+    const arrivedAt = destinationOf({ kept });
+    this.memory = { ...memory, kept: { ...memory.kept, goal, bucketGoals, arrangement, arrivedAt } };
   }
 
   pass(tuning = this.options.tuning ?? DEFAULT_CONTROL_TUNING): Decision {

@@ -7,7 +7,7 @@ import { DAY_MS } from '../../base/units.ts';
 import { cheapestSingleShape } from '../../model/planner/single.ts';
 import { isLocal, ratesUnder } from '../../model/policy.ts';
 import { estimateRisk, type RiskEstimate } from '../../model/validation/estimate.ts';
-import { roundedBytes } from '../control/plan/planning.ts';
+import { roundedBytes } from '../control/plan/stored.ts';
 import type { Decision } from '../control/control.ts';
 import { DEFAULT_CONTROL_TUNING, type ControlTuning } from '../control/types.ts';
 import { SimulatedCluster } from './cluster.ts';

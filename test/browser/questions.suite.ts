@@ -103,6 +103,22 @@ test('it breaks the risk down by cause, the largest first', async () => {
   expect(await text('#figures')).toContain('The largest risk: bursts of failures in a rack');
 });
 
+test('it shows cost and risk by bucket, and a bucket that misses its target takes the headline', async () => {
+  const rig = holding(0, { members: { min: 5, max: 5 } });
+  lead({ c: rig });
+  await shown('#figures').toContain('5 members');
+  expect(await page.locator('#by-bucket').isVisible()).toBe(false);
+  rig.bucketBytes = { backups: GIB, cache: 2 * GIB };
+  const cache = { availability: '99%', durability: '99.9%', survive: { members: 0 } };
+  lead({ c: rig.hold({ backups: { durability: '99.999999999%', survive: { members: 2 } }, cache }).settle() });
+  await shown('#buckets').toMatch(/All other buckets[^]*backups\s+rs-2\+3\s+2\.\d+ GiB raw for 1\S* GiB, 2\.50×[^]*11 nines asked/);
+  expect(await text('#buckets')).toMatch(/cache\s+rs-4\+1\s.*1\.25×\s+\d+ nines; 3 nines asked/);
+  expect(await text('#headline')).toBe('The target holds');
+  lead({ c: rig.hold({ backups: { survive: { members: 3 } }, cache }).settle() });
+  await shown('#headline').toBe('The target of backups is not met');
+  expect(await text('#buckets')).toContain('raise members.max to 7');
+});
+
 test("a report's chart fits a phone, and its times are the viewer's", async () => {
   const timeline = [0, 1, 2].map((atSeconds) => ({ atSeconds, requests: 10, failed: 0, damagedGroups: 0 }));
   const status = { phase: 'Finished', verdict: 'Passed', startedAt: '2030-01-01T00:00:00Z', seconds: 3, timeline };

@@ -9,9 +9,12 @@ import { Command } from 'commander';
 const dir = mkdtempSync(join(tmpdir(), 'eris-planning-'));
 afterAll(() => rmSync(dir, { recursive: true }));
 
-function manifest(spec) {
+function manifest(spec, buckets = {}) {
   const file = join(dir, 'cluster.yaml');
-  writeFileSync(file, `apiVersion: eris.dev/v1alpha1\nkind: ErisCluster\nmetadata: {name: photos}\nspec: ${spec}\n`);
+  const document = (kind, name, body) =>
+    `apiVersion: eris.dev/v1alpha1\nkind: ${kind}\nmetadata: {name: ${name}}\nspec: ${body}\n`;
+  const others = Object.entries(buckets).map(([name, body]) => document('ErisBucket', name, `{cluster: photos, ${body}}`));
+  writeFileSync(file, [document('ErisCluster', 'photos', spec), ...others].join('---\n'));
   return file;
 }
 
@@ -51,6 +54,22 @@ test('eris plan breaks the risk down by cause, on the racks and nodes that it is
   expect(eris('plan', file, '--racks', '1').stdout).toMatch(
     /largest risk of loss is from bursts[^]*1 zone, 1 rack and/,
   );
+});
+
+test('eris plan gives each bucket with a target its cost and risk, and refuses one too many', () => {
+  const cluster = '{target: {availability: "99.9%"}, members: {max: 30}, storage: {size: 1Ti}}';
+  const backups = 'quota: 2Ti, target: {durability: "99.999999999%"}';
+  const file = manifest(cluster, { backups, cache: 'quota: 4Ti, target: {durability: "99%"}', plain: 'quota: 1Ti' });
+  const { members, buckets } = JSON.parse(eris('plan', file, '--json').stdout);
+  expect(buckets).toMatchObject([
+    { name: 'backups', members, storedBytes: 2 * 2 ** 40, targetMet: true },
+    { name: 'cache', members, storedBytes: 4 * 2 ** 40, targetMet: true },
+  ]);
+  expect(buckets[1].overhead).toBeLessThan(buckets[0].overhead);
+  expect(eris('plan', file).stdout).toMatch(/backups +2 TiB +\S+.*\de-\d\d[^]*All others[^]*Together +6 TiB/);
+  expect(eris('simulate', file)).toMatchObject({ status: 2, stderr: expect.stringContaining('that of backups') });
+  const many = Object.fromEntries(Array.from({ length: 17 }, (_, index) => [`bucket-${index}`, backups]));
+  expect(eris('plan', manifest(cluster, many)).stderr).toMatch(/"bucket-16" is refused.*16 buckets have had one/);
 });
 
 test('eris plan exits with 2 on a file that is not there', () => {

@@ -193,6 +193,25 @@ tests:
         exp_samples:
           - { labels: '{alertname="ErisTargetNotMet", eris_cluster="short"}', value: 1 }
 
+  - name: A bucket's target that stays unmet warns, unless the cluster's does
+    interval: 1m
+    input_series:
+      - series: 'eris_bucket_target_met{eris_cluster="c", bucket="short"}'
+        values: 0x40
+      - series: 'eris_bucket_target_met{eris_cluster="c", bucket="raised"}'
+        values: 0x20 1x20
+      - series: 'eris_condition{eris_cluster="c", condition="TargetMet", status="false"}'
+        values: 0x40
+      - series: 'eris_bucket_target_met{eris_cluster="short", bucket="any"}'
+        values: 0x40
+      - series: 'eris_condition{eris_cluster="short", condition="TargetMet", status="false"}'
+        values: 1x40
+    promql_expr_test:
+      - eval_time: 35m
+        expr: count by (alertname, eris_cluster, bucket) (ALERTS{alertname="ErisBucketTargetNotMet", alertstate="firing"})
+        exp_samples:
+          - { labels: '{alertname="ErisBucketTargetNotMet", eris_cluster="c", bucket="short"}', value: 1 }
+
   - name: A volume warns when it is nearly full, or half full and due to fill in four days
     interval: 1m
     input_series:

@@ -131,6 +131,15 @@ groups:
         annotations:
           summary: '{{ $labels.eris_cluster }} is not expected to meet its target.'
           runbook: docs/operate/troubleshooting.md#eristargetnotmet
+      - alert: ErisBucketTargetNotMet
+        expr: |
+          max by (cluster, namespace, eris_cluster, bucket, tenant) (eris_bucket_target_met) == 0
+          unless on (cluster, namespace, eris_cluster) eris_condition{condition="TargetMet", status="false"} == 1
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The bucket {{ $labels.bucket }} of {{ $labels.eris_cluster }} is not expected to meet its target.'
+          runbook: docs/operate/troubleshooting.md#erisbuckettargetnotmet
       - alert: ErisVolumeFilling
         expr: |
           max by (cluster, namespace, eris_cluster, member) (eris_volume_free_bytes / eris_volume_capacity_bytes) < 0.2

@@ -1,7 +1,7 @@
 // Step 3. Takes the steps towards the plan that are safe now: it edits the map, and asks the platform for actions.
 import type { LossStatus } from '../../../api/cluster-status.ts';
 import type { ClusterMap, MemberId } from '../../../cluster/map.ts';
-import { zonesMatter } from '../../../model/risk/target.ts';
+import { needsStrictZones } from '../../../model/planner/sizing.ts';
 import type { Draft } from '../draft.ts';
 import { checkGroups, type Health } from '../observe/health.ts';
 import { inState, type Server } from '../observe/lifecycle.ts';
@@ -35,16 +35,18 @@ export interface Acted extends Scaling {
 /** Repairs come first, and no other move starts while one waits for a mover. Gives the repairs that found no room. */
 function startMoves(pass: ActPass, draft: Draft, observed: Observed, planned: Planned, draining: Server[]): number {
   const { roster, servers, burn, health } = observed;
-  const { goal, planning, repairs } = planned;
+  const { classes, repairs } = planned;
+  const [{ planning }] = classes;
+  const goals = classes.map(({ planning: { set }, goal }) => ({ set, layouts: goal.layouts }));
   const managed = pass.settings.mode === 'manage';
-  if (managed) callOffObsolete(pass, draft, roster, goal.layouts);
+  if (managed) callOffObsolete(pass, draft, roster, goals);
   const outgoing = [...planned.surplus, ...inState(servers, 'leaving')];
   // Data that is placed before the new members are there would have to move again.
   const complete = pass.kept.requested.length + inState(servers, 'joining').length === 0;
   const dispatcher = new Dispatcher(pass, draft, roster, {
-    goal: goal.layouts,
+    goals,
     outgoing: new Set(outgoing.map(({ name }) => name)),
-    strictZones: zonesMatter(pass.settings, planning.request.rates),
+    strictZones: needsStrictZones(planning.request),
     cheap: planning.cheap,
     awaitsMembers: !complete || inState(servers, 'starting').length > 0,
   });
@@ -78,6 +80,7 @@ export function act(pass: ActPass, map: ClusterMap, draft: Draft, observed: Obse
   pass.note({ finishing: new Map() });
   serveBuckets(pass, map, draft, roster);
   serveClaims(pass, draft);
+  for (const { id, target } of draft.buckets) if (target && !paused) draft.wantOwnGroups.add(id);
   const scaling = paused ? { draining: [] } : scale(pass, draft, observed, planned);
   const unplaced = paused ? 0 : startMoves(pass, draft, observed, planned, scaling.draining);
   followMirror(pass, map, draft, roster);

@@ -1,13 +1,14 @@
 // Brings the map's buckets and keys in line with the ErisBuckets and ErisKeys.
 import { hash } from 'node:crypto';
-import type { BucketSpec } from '../../../api/buckets/bucket.ts';
+import { isDeepStrictEqual } from 'node:util';
+import { resolveTarget, type BucketSpec } from '../../../api/buckets/bucket.ts';
 import type { KeySpec } from '../../../api/buckets/key.ts';
 import { parseDuration } from '../../../base/units.ts';
 import { ISSUED_KEY_PREFIX } from '../../../cluster/issued-keys.ts';
 import type { Bucket, IssuedKey } from '../../../cluster/map.ts';
 import { isFilling } from '../../../cluster/mirror.ts';
 import { bucketNameOf, bucketRefusal, KeyRules, ownerOf, SETTING_FIELDS } from '../claims.ts';
-import { settingsDigest, tenancyRefusal, type Claims, type Resource } from '../claims.ts';
+import { settingsDigest, targetRefusal, tenancyRefusal, type Claims, type Resource } from '../claims.ts';
 import type { Draft } from '../draft.ts';
 import { quotaInMap, tightestQuotas } from '../quotas.ts';
 import type { ActPass } from './memory.ts';
@@ -40,6 +41,17 @@ function holdBuckets(pass: ActPass, draft: Draft, claims: Claims): void {
     if (!draft.buckets.some((bucket) => bucket.name === name)) draft.addBucket(name, Math.round(pass.now));
     const claim = { uid: resource.uid, fields: SETTING_FIELDS.filter((field) => resource.spec[field] !== undefined) };
     draft.amendBuckets((bucket) => (bucket.name === name ? { ...bucket, ...(owner && { owner }), claim } : bucket));
+  }
+}
+
+/** The oldest resource first, which decides who gets the last place. */
+function setTargets(draft: Draft, claims: Claims): void {
+  const held = new Map(draft.buckets.map((bucket) => [bucket.claim?.uid, bucket]));
+  for (const { uid, spec } of claims.buckets) {
+    const [bucket, target] = [held.get(uid), resolveTarget(spec)];
+    if (!bucket || isDeepStrictEqual(target, bucket.target) || (target && targetRefusal(bucket, draft))) continue;
+    const { target: _old, ...rest } = bucket;
+    draft.amendBuckets((each) => (each.id === bucket.id ? { ...rest, ...(target && { target }) } : each));
   }
 }
 
@@ -88,6 +100,7 @@ export function serveClaims(pass: ActPass, draft: Draft): void {
   // Until every member is upgraded, some would know neither the keys nor the quotas.
   if (!claims || !draft.upgraded) return;
   holdBuckets(pass, draft, claims);
+  setTargets(draft, claims);
   limitBuckets(draft, claims);
   const rules = new KeyRules(claims, draft);
   const admitted = claims.keys.filter((resource) => !tenancyRefusal(claims, resource));

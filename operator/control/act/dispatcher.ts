@@ -1,12 +1,12 @@
 // Starts moves: finds the members for each, and one of them with time to copy it.
 import { cheapestMovers } from '../../../cluster/codes/layout-repair.ts';
-import { setOfGroup, type GroupSet } from '../../../cluster/grouping.ts';
+import { isInSet, setOfGroup, type GroupSet } from '../../../cluster/grouping.ts';
 import type { Group, MemberId } from '../../../cluster/map.ts';
 import { REPAIR_RESERVE } from '../../../cluster/member.ts';
 import { Placer } from '../../../model/placement/placer.ts';
 import type { Assignment, Shape, ShapeCount } from '../../../model/types.ts';
 import { withMove, withRetired, type Draft } from '../draft.ts';
-import { indexOf } from '../map-index.ts';
+import { indexOf, indexOfSet } from '../map-index.ts';
 import { moveReportOf } from '../observe/move-progress.ts';
 import { isLive, memberHost, type Member, type Roster } from '../observe/roster.ts';
 import { slotIn } from '../observe/slot-reports.ts';
@@ -18,8 +18,14 @@ import { Room } from './room.ts';
 /** Who may be given slots: members that stay and have room; members that stay; or any that is up. */
 export type Pool = 'roomy' | 'staying' | 'any';
 
+export interface SetGoal {
+  set: GroupSet;
+  layouts: readonly ShapeCount[];
+}
+
 export interface DispatchRules {
-  goal: readonly ShapeCount[];
+  /** The shared set's first. Neighbourhoods are cut for that alone, so that no bucket's layout changes them. */
+  goals: readonly SetGoal[];
   /** Names of the members that are to go. */
   outgoing: ReadonlySet<string>;
   strictZones: boolean;
@@ -32,8 +38,8 @@ const REPAIR_QUEUE_SECONDS = 4;
 const IDLE = { repairs: 0, choices: 0 };
 
 export class Dispatcher {
-  readonly quota: ShapeQuota;
   readonly room: Room;
+  private readonly quotas: ShapeQuota[];
   private moving: number;
   private readonly loads = new Map<MemberId, { repairs: number; choices: number }>();
   private readonly placers = new Map<string, Placer>();
@@ -48,7 +54,7 @@ export class Dispatcher {
     this.groups = draft.groups;
     this.room = new Room(roster, this.groups, pass.working.stored?.groups ?? []);
     const index = indexOf(this.groups);
-    this.quota = new ShapeQuota(index.comingShapes, rules.goal);
+    this.quotas = rules.goals.map(({ set, layouts }) => new ShapeQuota(indexOfSet(this.groups, set).comingShapes, layouts));
     this.moving = index.moving.length;
     for (const group of index.moving) {
       const { current, next } = this.groups[group] as Required<Group>;
@@ -56,6 +62,15 @@ export class Dispatcher {
       // A member lets its stalled moves make way for others.
       if (moveReportOf(roster, group, next)?.state !== 'stalled') this.addLoad(next.mover, repair);
     }
+  }
+
+  /** Whether every group has the layout of its goal, or is moving to it. */
+  get isInShape(): boolean {
+    return this.quotas.every(({ met }) => met);
+  }
+
+  quotaOf(index: number): ShapeQuota {
+    return this.quotas[this.rules.goals.findIndex(({ set }) => isInSet(set, index))]!;
   }
 
   /** How many more groups may begin to move for a reason other than repair. */
@@ -100,7 +115,7 @@ export class Dispatcher {
     if (!placer) {
       const members = this.membersOf(pool);
       const hosts = members.map((member) => memberHost(this.pass, member));
-      const preference = preferenceOf(this.pass, this.rules.goal, members);
+      const preference = preferenceOf(this.pass, this.rules.goals[0]!.layouts, members);
       const assignments = this.draft.groups.map(({ current, next }, group) =>
         group >= first && group < first + count ? (next ?? current) : undefined,
       );
@@ -138,7 +153,7 @@ export class Dispatcher {
     const next = { generation: epoch, layout: assignment.layout, members: assignment.members, mover };
     const mayKeep = (id: MemberId): boolean => this.draft.upgraded && !this.isCorrupt(index, id);
     this.draft.setGroup(index, withMove(group, purpose === 'purge' ? { ...next, purge: true } : next, mayKeep));
-    this.quota.change(shapeOf(group.current), shapeOf(assignment));
+    this.quotaOf(index).change(shapeOf(group.current), shapeOf(assignment));
     this.addLoad(mover, purpose === 'repair');
     this.room.promise(index, next);
     this.moving++;
@@ -151,7 +166,7 @@ export class Dispatcher {
     const old = this.draft.group(index);
     const group = withRetired(old.next ? withRetired(old, old.next, epoch) : old, old.current, epoch);
     this.draft.setGroup(index, { ...group, current: { generation: epoch, layout, members, fresh: true }, loss: 'all' });
-    this.quota.change(shapeOf(old.next ?? old.current), shapeOf({ layout, members }));
+    this.quotaOf(index).change(shapeOf(old.next ?? old.current), shapeOf({ layout, members }));
   }
 
   /** A slot with a corrupt record is healed only by starting empty. */

@@ -1,9 +1,9 @@
 // The reasons to move a group, in the order in which they are served.
 import { overheadOf, parseLayout } from '../../../cluster/codes/layout.ts';
-import { setOfGroup, setsOf } from '../../../cluster/grouping.ts';
+import { isInSet, setOfGroup, setsOf } from '../../../cluster/grouping.ts';
 import { REPAIR_RESERVE, WRITE_RESERVE } from '../../../cluster/member.ts';
 import type { Reassignment } from '../../../model/placement/placer.ts';
-import type { Shape, ShapeCount } from '../../../model/types.ts';
+import type { Shape } from '../../../model/types.ts';
 import type { Draft } from '../draft.ts';
 import { indexOf } from '../map-index.ts';
 import type { Damage } from '../observe/damage.ts';
@@ -15,7 +15,7 @@ import { destinationOf, strategyKey } from '../plan/arrangement.ts';
 import type { Repairs } from '../plan/deferral.ts';
 import { groupsIn, lowersProtection, sameShape, shapeOf, widthOf } from '../shapes.ts';
 import { counted } from '../words.ts';
-import type { Dispatcher, Pool } from './dispatcher.ts';
+import type { Dispatcher, Pool, SetGoal } from './dispatcher.ts';
 import type { ActPass } from './memory.ts';
 
 export interface MoveContext {
@@ -28,11 +28,12 @@ export interface MoveContext {
   deferred: Repairs['deferred'];
 }
 
-/** Cancels moves to a layout that the goal no longer has. */
-export function callOffObsolete(pass: ActPass, draft: Draft, roster: Roster, goal: readonly ShapeCount[]): void {
+/** Cancels moves to a layout that the group's goal no longer has. */
+export function callOffObsolete(pass: ActPass, draft: Draft, roster: Roster, goals: readonly SetGoal[]): void {
   const obsolete = indexOf(draft.groups).moving.filter((index) => {
     const { current, next } = draft.group(index);
     const [from, to] = [shapeOf(current), shapeOf(next!)];
+    const goal = goals.find(({ set }) => isInSet(set, index))!.layouts;
     return !sameShape(from, to) && groupsIn(goal, to) === 0 && current.members.every((id) => roster.get(id)!.up);
   });
   for (const index of obsolete) abandon(draft, index);
@@ -44,7 +45,7 @@ export function callOffObsolete(pass: ActPass, draft: Draft, roster: Roster, goa
 /** The shape that a group takes if it moves now. */
 function shapeFor({ pass, draft, dispatcher, mayLower }: MoveContext, index: number): Shape {
   const own = shapeOf(draft.group(index).current);
-  const target = dispatcher.quota.targetFor(own);
+  const target = dispatcher.quotaOf(index).targetFor(own);
   return pass.settings.mode === 'manage' && (mayLower || !lowersProtection(own, target)) ? target : own;
 }
 
@@ -68,7 +69,7 @@ export function startRepairs(context: MoveContext, { repairs }: Damage): { allBe
     const target = shapeFor(context, index);
     // A new code means rewriting the whole group while it is exposed.
     const quick = dispatcher.rules.cheap || parseLayout(target.layout).width === parseLayout(own.layout).width;
-    const shapes = [quick ? target : own, own, dispatcher.quota.targetFor(own)];
+    const shapes = [quick ? target : own, own, dispatcher.quotaOf(index).targetFor(own)];
     const pools: Pool[] = kind === 'crowded' ? ['roomy'] : ['roomy', 'staying', 'any'];
     // A volume that is filled past the write reserve refuses clients, so a group that can wait for a new member does.
     const mayUseReserve = kind !== 'crowded' && (health.spare <= 0 || !dispatcher.rules.awaitsMembers);
@@ -107,7 +108,7 @@ function moveByChoice(
 /** False if groups need another layout and none can begin to change, as when the volumes that they need are full. */
 export function reshape(context: MoveContext): boolean {
   const { draft, dispatcher } = context;
-  if (dispatcher.quota.met) return true;
+  if (dispatcher.isInShape) return true;
   const { groups } = draft;
   moveByChoice(context, groups.keys(), (from, to) => !sameShape(from, to) && !lowersProtection(from, to));
   moveByChoice(context, groups.keys(), (from, to) => !sameShape(from, to));
@@ -157,7 +158,7 @@ function scatter(context: MoveContext): boolean {
 /** Takes groups to where the strategy wants them, and evens out shares and zones, once every member that holds data is up. */
 export function rebalance(context: MoveContext, toMakeRoom: boolean): void {
   const { pass, draft, roster, dispatcher, deferred } = context;
-  if (dispatcher.allowance <= 0 || !(dispatcher.quota.met || toMakeRoom)) return;
+  if (dispatcher.allowance <= 0 || !(dispatcher.isInShape || toMakeRoom)) return;
   const away = [...roster.values()].filter((member) => !member.up || !isLive(member));
   const isMissed = ({ id }: Member): boolean =>
     indexOf(draft.groups)
@@ -166,11 +167,11 @@ export function rebalance(context: MoveContext, toMakeRoom: boolean): void {
   if (away.some(isMissed) || scatter(context)) return;
   const index = indexOf(draft.groups);
   const members = dispatcher.membersOf('staying');
-  const { strictZones, goal } = dispatcher.rules;
+  const { strictZones, goals } = dispatcher.rules;
   const hosts = JSON.stringify([
     strictZones,
     pass.kept.arrangement,
-    goal.map(widthOf),
+    goals[0]!.layouts.map(widthOf),
     members.map((member) => memberHost(pass, member)),
   ]);
   // It changes when a move begins or ends, and not when what a move left behind is cleared away.
@@ -187,6 +188,6 @@ export function rebalance(context: MoveContext, toMakeRoom: boolean): void {
   const mayHaveSkipped = pass.working.backoffUntil.size > 0 || (!known && dispatcher.hasUncountedGroups);
   if (moves.length === 0 && !mayHaveSkipped) pass.note({ balanced: { assignments, hosts } });
   const begun = moves.filter((move) => reassign(context, move));
-  if (dispatcher.quota.met && begun.length + index.moving.length + deferred.size === 0)
+  if (dispatcher.isInShape && begun.length + index.moving.length + deferred.size === 0)
     pass.keep({ arrivedAt: destinationOf(pass) });
 }

@@ -6,6 +6,7 @@ import { IN, inState, isIn, REQUESTED, type Server } from '../observe/lifecycle.
 import type { Observed } from '../observe/observe.ts';
 import { downFor, writeOffMs } from '../observe/outages.ts';
 import { holderNames, isLive, numberOf, type Roster } from '../observe/roster.ts';
+import { goalLayoutsIn } from '../plan/memory.ts';
 import type { Planned } from '../plan/plan.ts';
 import { tally } from '../plan/surplus.ts';
 import { widthOf } from '../shapes.ts';
@@ -69,7 +70,7 @@ export interface Scaling {
 
 export function scale(pass: ActPass, draft: Draft, observed: Observed, planned: Planned): Scaling {
   const { roster, servers, health, burn } = observed;
-  const { asked, goal, surplus, repairs } = planned;
+  const { asked, surplus, repairs } = planned;
   // While every group serves, majorities have been heard, so this map is the newest and an unnamed volume is really empty.
   const isMapCurrent = [...health.values()].every(({ serves }) => serves);
   const mayShrink = burn?.holdUntil === undefined && repairs.due === 0;
@@ -119,7 +120,7 @@ export function scale(pass: ActPass, draft: Draft, observed: Observed, planned: 
   if (next) giveBack(next, 'it is empty, and no longer needed');
 
   // `members.max` gives way only where a group could otherwise never be made whole.
-  const widest = Math.max(...[...index.shapes, ...goal.layouts].map(widthOf));
+  const widest = Math.max(...[...index.shapes, ...goalLayoutsIn(pass)].map(widthOf));
   const added = addMembers(pass, servers, Math.min(asked - present, Math.max(room(), widest - present)));
   if (added.length > 0) pass.emit('MembersAdded', `Adding ${listed(added)}, to reach ${counted(asked, 'member')}.`);
   restoreMissing(

@@ -7,7 +7,7 @@ import type { Shape } from '../../../model/types.ts';
 import { inState, REQUESTED, type Server } from '../observe/lifecycle.ts';
 import { hostOf } from '../observe/roster.ts';
 import { widthOf } from '../shapes.ts';
-import type { Arrangement, PlanPass, PlanView, RingPlace } from './memory.ts';
+import { goalLayoutsIn, type Arrangement, type PlanPass, type PlanView, type RingPlace } from './memory.ts';
 
 /**
  * A newcomer takes the place of a member that has left, so that nobody else's neighbours change. Once none is
@@ -98,6 +98,7 @@ export function preferenceOf(
 }
 
 /** A key that changes whenever the goal or the strategy asks for data to move. */
-export function destinationOf({ kept: { goal, arrangement } }: Pick<PlanView, 'kept'>): string {
-  return JSON.stringify([goal?.members, goal?.layouts, arrangement?.strategy, arrangement?.neighbourhood]);
+export function destinationOf({ kept }: Pick<PlanView, 'kept'>): string {
+  const { goal, arrangement } = kept;
+  return JSON.stringify([goal?.members, goalLayoutsIn({ kept }), arrangement?.strategy, arrangement?.neighbourhood]);
 }

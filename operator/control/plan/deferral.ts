@@ -1,5 +1,6 @@
 // Decides which damaged groups the repair mode leaves for later.
 import { countSlots } from '../../../cluster/codes/layout.ts';
+import { isInSet, type GroupSet } from '../../../cluster/grouping.ts';
 import { maskOf, type Group, type MemberId } from '../../../cluster/map.ts';
 import type { Deferral } from '../../../model/policy.ts';
 import { deferrableSlots, zonedPeers } from '../../../model/risk/peers.ts';
@@ -61,25 +62,27 @@ export function isAsIntended({ deferred }: Repairs, index: number, { current }: 
   return (health.whole | (deferred.get(index) ?? 0)) === everySlot(current);
 }
 
+/** `deferrals` has the rule of each class that has one. They all have the same mode and period. */
 export function defer(
   pass: PlanPass,
-  deferral: Deferral | undefined,
+  deferrals: readonly { set: GroupSet; deferral: Deferral }[],
   { groups, roster, servers, damage }: Observed,
 ): Repairs {
+  const common = deferrals[0]?.deferral;
   const isLost = (member: Member): boolean => !isLive(member) || pass.kept.outages[member.id]?.absent === true;
-  const lostMembers = new Set(deferral ? [...roster.values()].filter(isLost) : []);
+  const lostMembers = new Set(common ? [...roster.values()].filter(isLost) : []);
   const lostIds = [...lostMembers].map(({ id }) => id);
-  const due = dueThisRound(pass, lostIds, deferral?.periodMs);
+  const due = dueThisRound(pass, lostIds, common?.periodMs);
   const thinSince = new Map<number, number>();
   pass.note({ thinSince });
-  if (!deferral || damage.repairs.length === 0 || isRearranging(pass, servers))
+  if (!common || damage.repairs.length === 0 || isRearranging(pass, servers))
     return { ...damage, deferred: new Map() };
   const toClear = namesToClear(pass, servers);
-  const read = deferral.mode === 'on-read' ? groupsRead(groups, roster) : undefined;
+  const read = common.mode === 'on-read' ? groupsRead(groups, roster) : undefined;
 
   // Slots that are down or behind in turn count as lost after as long as one member that stays down would.
-  const staysThin = (index: number, { spare }: Health): boolean => {
-    if (spare >= deferral.floor) return false;
+  const staysThin = (index: number, { spare }: Health, { floor }: Deferral): boolean => {
+    if (spare >= floor) return false;
     const since = pass.before.thinSince.get(index) ?? pass.now;
     thinSince.set(index, since);
     return spare <= 0 || pass.reached(since + pass.settings.repair.afterMs);
@@ -88,6 +91,8 @@ export function defer(
   const deferred = new Map<number, number>();
   const mayWait = ({ index, health, kind }: Repair): boolean => {
     const { current, loss } = groups[index]!;
+    const deferral = deferrals.find(({ set }) => isInSet(set, index))?.deferral;
+    if (!deferral) return false;
     if (kind !== 'rebuild' || loss || !health.serves || health.corrupt || health.lostKeys > 0 || read?.has(index))
       return false;
     const profile = profileOf(current.layout);
@@ -99,7 +104,7 @@ export function defer(
     if (members.some(({ id, name }, slot) => lost & (1 << slot) && (due.has(id) || toClear.has(name)))) return false;
     const hosts = members.map((member) => memberHost(pass, member));
     if (countSlots(lost) > deferrableSlots(profile, zonedPeers(hosts, profile.slots), deferral)) return false;
-    if (staysThin(index, health)) return false;
+    if (staysThin(index, health, deferral)) return false;
     deferred.set(index, lost);
     return true;
   };

@@ -1,9 +1,10 @@
 import { formatDuration, formatSize } from '../../../base/units.ts';
+import { otherBytes } from '../../../model/planner/sizing.ts';
 import type { Option } from '../../../model/planner/types.ts';
 import { meanOverhead, sameCounts } from '../shapes.ts';
 import { counted, describeLayouts, rounded } from '../words.ts';
-import type { Goal, PlanPass } from './memory.ts';
-import { specKey, type Choice, type Planning } from './planning.ts';
+import type { Goal } from './memory.ts';
+import type { Choice, Planning } from './planning.ts';
 
 function overheadInWords({ layouts }: Choice): string {
   return meanOverhead(layouts).toFixed(2);
@@ -30,11 +31,14 @@ export function describeHold(goal: Choice, option: Option): string {
   return `The present ${held} ${verdict}, at ${overheadInWords(goal)} raw bytes per stored byte, and are kept.`;
 }
 
-export function whyRaised(pass: PlanPass, planning: Planning, old: Goal): string {
-  const { obtainable, storedBytes, rates } = planning.request;
+export function whyRaised(planning: Planning, old: Goal): string {
+  const { obtainable, fewestForAll = 0, rates } = planning.request;
+  const storedBytes = planning.request.storedBytes + otherBytes(planning.request);
   if (obtainable !== undefined && obtainable < old.members) return `Only ${counted(obtainable, 'member')} can be had`;
-  if (old.spec !== specKey(pass.settings)) return 'The spec changed';
+  if (old.spec !== planning.spec) return planning.isBucket ? 'Its target changed' : 'The spec changed';
+  if (fewestForAll > old.members) return "More members are needed to hold every bucket's data at its target";
   const { shortfalls } = planning.evaluate(old);
+  if (planning.isBucket && shortfalls.includes('layout')) return 'There are to be fewer members';
   if (shortfalls.includes('capacity')) return `The data has grown to ${formatSize(rounded(storedBytes, 2))}`;
   const { volumeLifetimeMs, outageEveryMs, outageLastsMs, repairBytesPerSecond } = planning.estimates;
   const worse = (ratio: number, finding: string): string[] => (ratio > 1.25 ? [finding] : []);

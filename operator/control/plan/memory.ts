@@ -1,4 +1,5 @@
 // What the plan step remembers from one pass to the next.
+import type { GroupSet } from '../../../cluster/grouping.ts';
 import type { MemberId } from '../../../cluster/map.ts';
 import type { Strategy } from '../../../model/policy.ts';
 import type { Prediction, ShapeCount } from '../../../model/types.ts';
@@ -11,6 +12,14 @@ export interface Goal {
   readonly layouts: readonly ShapeCount[];
   /** The parts of the spec that it was chosen for, so that a person's edit can be told from a drift of estimates. */
   readonly spec: string;
+}
+
+/** What is remembered for each target. */
+export interface GoalMemory {
+  readonly goal?: Goal;
+  /** Since when a cheaper plan would have done. */
+  readonly calmSince?: number;
+  readonly advice?: string;
 }
 
 export interface RingPlace {
@@ -40,28 +49,27 @@ export interface CachedPrediction {
 }
 
 export interface PlanMemory {
-  kept: {
-    readonly goal?: Goal;
+  kept: GoalMemory & {
+    /** By id, the same for each bucket that has groups of its own. */
+    readonly bucketGoals?: Readonly<Record<number, GoalMemory>>;
     /** Members to give back, in order. The first is being emptied. */
     readonly surplus: readonly string[];
     readonly arrangement?: Arrangement;
     /** In mode periodic, since when the slots of each member have counted as lost. */
     readonly lostSince?: Readonly<Record<MemberId, number>>;
-    /** Since when a cheaper plan would have done. */
-    readonly calmSince?: number;
-    readonly advice?: string;
     /** The last attempt to move members that share a node apart: when it began, and how many shared then. */
     readonly spreading?: { readonly since: number; readonly sharing: number; readonly isOver?: boolean };
   };
   working: {
-    /** What users have stored in each group, the mean size of an object, and the reports that it was worked out from. */
+    /** What users have stored in each group, the mean size of an object in each set, and the reports that it is from. */
     readonly stored?: {
       readonly groups: Float64Array;
+      readonly isCounted: Uint8Array;
       readonly total: number;
-      readonly mean?: number;
+      readonly means: ReadonlyMap<GroupSet['bucket'], number | undefined>;
       readonly from: readonly unknown[];
     };
-    readonly judged?: CachedPrediction;
+    readonly judged?: ReadonlyMap<GroupSet['bucket'], CachedPrediction>;
     /** Since when a group that waits has had fewer whole slots than its floor asks for. */
     readonly thinSince: ReadonlyMap<number, number>;
   };
@@ -81,6 +89,15 @@ export interface PlanProgress {
 
 export type PlanView = ObserveView & PassView<PlanMemory & PlanProgress>;
 export type PlanPass = PlanView & Writes<PlanMemory & ChosenWait>;
+
+export function goalMemoryOf({ kept }: PlanView, { bucket }: GroupSet): GoalMemory {
+  return bucket === undefined ? kept : (kept.bucketGoals?.[bucket] ?? {});
+}
+
+/** Of every target, the cluster's first. */
+export function goalLayoutsIn({ kept }: Pick<PlanView, 'kept'>): ShapeCount[] {
+  return [kept, ...Object.values(kept.bucketGoals ?? {})].flatMap(({ goal }) => goal?.layouts ?? []);
+}
 
 export function newPlanMemory(): PlanMemory {
   return { kept: { surplus: [] }, working: { thinSince: new Map() } };

@@ -8,9 +8,8 @@ import { failsForLackOfRoom, type Burn } from '../observe/budget.ts';
 import { inState, type Server } from '../observe/lifecycle.ts';
 import { budgetStatus } from '../observe/probe-ledger.ts';
 import type { Serving } from '../observe/serving.ts';
-import type { Desired } from '../plan/goal.ts';
-import type { Planning } from '../plan/planning.ts';
-import { counted, listed, rounded } from '../words.ts';
+import type { PlannedClass } from '../plan/plan.ts';
+import { capitalised, counted, listed, rounded } from '../words.ts';
 import type { StatusPass } from './memory.ts';
 import type { Mirrored } from './mirror.ts';
 
@@ -81,26 +80,27 @@ function sharedNodeInWords(servers: readonly Server[]): string {
 }
 
 export function target(
-  pass: StatusPass,
-  planning: Planning,
-  desired: Desired,
+  { planning, ...desired }: PlannedClass,
   servers: Server[],
   { prediction, atBest }: Mirrored,
   atGoal: boolean,
 ): Verdict {
+  const { settings } = planning.request;
+  const subject = capitalised(planning.subject);
   const planned = desired.option.shortfalls;
-  const real = shortfallsOf(atBest, pass.settings.target);
+  const real = shortfallsOf(atBest, settings.target);
   const shortfalls = [...new Set([...real, ...planned.filter((part) => part === 'capacity' || part === 'layout')])];
   if (desired.refusal) return no('PlanRefused', desired.refusal);
   if (shortfalls.length === 0) {
-    if (shortfallsOf(prediction, pass.settings.target).length > 0)
-      return no('MirrorBehind', 'The cluster meets the target only with its mirror, which is behind or out of reach.');
+    if (shortfallsOf(prediction, settings.target).length > 0)
+      return no('MirrorBehind', `${subject} meets the target only with its mirror, which is behind or out of reach.`);
     const cause = describeCause(largestCause(prediction, 'annualLossProbability'));
     const met = 'The model expects the data, as it is placed now, to meet the target.';
     return yes('Met', `${met} Its largest risk of loss is from ${cause}.`);
   }
-  const short = `The cluster falls short on ${listed(shortfalls)}`;
-  if (pass.kept.advice) return no('NotManaged', `${short}, and mode is ${pass.settings.mode}. ${pass.kept.advice}`);
+  const short = `${subject} falls short on ${listed(shortfalls)}`;
+  const { advice } = planning.kept;
+  if (advice) return no('NotManaged', `${short}, and mode is ${settings.mode}. ${advice}`);
   if (planned.length === 0) {
     if (!atGoal) return no('RaisingProtection', `${short} until its data has moved.`);
     const nodes = planning.missingNodes(desired.goal);
@@ -129,23 +129,27 @@ export function budget(pass: StatusPass, burn: Burn | undefined): Verdict {
   return no('BudgetBurning', `${failing} ${effect}`);
 }
 
+function unless(verdict: Verdict, evidence: Verdict | undefined): Verdict {
+  return verdict.status === 'True' && evidence ? evidence : verdict;
+}
+
 /** What requests really meet overrules what the members' reports and the model lead one to expect. */
+export function unlessFailing(expected: Verdict, serving: Serving): Verdict {
+  return unless(expected, serving.state === 'failing' ? no('RequestsFailing', serving.evidence) : undefined);
+}
+
 export function measured(
   pass: StatusPass,
   serving: Serving,
-  expected: Record<'Ready' | 'TargetMet' | 'WithinBudget', Verdict>,
+  expected: Record<'Ready' | 'WithinBudget', Verdict>,
 ): typeof expected {
-  const failing = serving.state === 'failing' ? no('RequestsFailing', serving.evidence) : undefined;
   const unprobed =
     serving.state === 'unknown' ? unknown('NotProbed', 'No probe through S3 has been served lately.') : undefined;
   const isSpent = (budgetStatus(pass)?.remaining ?? 1) <= 0;
   const spent = isSpent ? no('BudgetSpent', 'More has failed in 30 days than the target allows.') : undefined;
-  const unless = (verdict: Verdict, evidence: Verdict | undefined): Verdict =>
-    verdict.status === 'True' && evidence ? evidence : verdict;
   return {
-    Ready: unless(expected.Ready, failing ?? unprobed),
-    TargetMet: unless(expected.TargetMet, failing),
-    WithinBudget: unless(expected.WithinBudget, failing ?? spent ?? unprobed),
+    Ready: unless(unlessFailing(expected.Ready, serving), unprobed),
+    WithinBudget: unless(unlessFailing(expected.WithinBudget, serving), spent ?? unprobed),
   };
 }
 

@@ -1,5 +1,5 @@
 // Rounds the model's figures for the status.
-import type { ClusterStatus, EstimateStatus } from '../../../api/cluster-status.ts';
+import type { ClusterStatus, EstimateStatus, TargetStatus } from '../../../api/cluster-status.ts';
 import { SECOND_MS, YEAR_MS } from '../../../base/units.ts';
 import type { Estimate, Estimates } from '../../../model/estimator.ts';
 import type { Prediction } from '../../../model/types.ts';
@@ -8,7 +8,7 @@ import { rounded } from '../words.ts';
 /** JSON has no infinity. */
 const LONGEST_YEARS = 1e30;
 
-export function predictedStatus(prediction: Prediction, countsBursts: boolean): ClusterStatus['predicted'] {
+export function predictedStatus(prediction: Prediction, countsBursts: boolean): TargetStatus['predicted'] {
   return {
     availability: rounded(1 - rounded(prediction.unavailability, 2), 15),
     annualLossProbability: rounded(prediction.annualLossProbability, 2),

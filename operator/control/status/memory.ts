@@ -1,5 +1,6 @@
 // What the status step remembers from one pass to the next.
 import type { Condition } from '../../../api/cluster-status.ts';
+import type { GroupSet } from '../../../cluster/grouping.ts';
 import type { Group } from '../../../cluster/map.ts';
 import type { ActView } from '../act/memory.ts';
 import type { PassView, Writes } from '../pass.ts';
@@ -18,7 +19,8 @@ export interface StatusMemory {
     readonly repairSince?: number;
     /** When it last got anywhere, and how many groups were damaged in the last pass. */
     readonly repairProgress?: { readonly at: number; readonly damaged: number };
-    readonly reshaping?: boolean;
+    /** The buckets, and the shared set, whose data has not reached its layout. */
+    readonly reshaping?: readonly GroupSet['bucket'][];
     /** What users had stored at two earlier moments, the older first. */
     readonly storedEarlier?: readonly [StoredAt, StoredAt];
     /** The work that moves data, and the groups as the last pass left them. */

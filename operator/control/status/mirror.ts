@@ -8,6 +8,7 @@ import type { Prediction } from '../../../model/types.ts';
 import { mirrorReports } from '../act/mirror.ts';
 import type { Roster } from '../observe/roster.ts';
 import { slotIn } from '../observe/slot-reports.ts';
+import type { PlannedClass } from '../plan/plan.ts';
 import { rounded } from '../words.ts';
 import type { StatusPass } from './memory.ts';
 
@@ -53,7 +54,8 @@ function improved(local: Prediction, mirror: MirrorState): Prediction {
   };
 }
 
-export function mirrored(pass: StatusPass, local: Prediction, map: ClusterMap, roster: Roster): Mirrored {
+export function mirrored(pass: StatusPass, planned: PlannedClass, map: ClusterMap, roster: Roster): Mirrored {
+  const { prediction: local, planning } = planned;
   const { mirror } = map;
   if (!mirror) return { prediction: local, atBest: local };
   const reports = mirrorReports(roster, mirror);
@@ -83,7 +85,8 @@ export function mirrored(pass: StatusPass, local: Prediction, map: ClusterMap, r
   if (map.buckets.some(({ versionedAt }) => versionedAt)) return { status, prediction: local, atBest: local };
   if (mirror.site.readOnly) return { status, prediction: local, atBest: local };
   const lossProbability = pass.settings.mirror?.lossProbability ?? 1;
-  const inSync = { objects: objects ?? 0, objectsBehind: 0, lagMs: 0, lossProbability, groups: map.groups.length };
+  // Any one class may hold all the objects.
+  const inSync = { objects: objects ?? 0, objectsBehind: 0, lagMs: 0, lossProbability, groups: planning.set.count };
   // A mirror that cannot be reached, or of which too little is known, counts for nothing.
   const counts = objects !== undefined && reports.every(({ reachable }) => reachable);
   return {

@@ -1,11 +1,13 @@
 // How far the work that moves data has got, in the bytes that users stored in the groups that it moves.
 import type { ClusterStatus } from '../../../api/cluster-status.ts';
 import { SECOND_MS } from '../../../base/units.ts';
+import { groupsOfSet } from '../../../cluster/grouping.ts';
 import type { Group } from '../../../cluster/map.ts';
 import type { ShapeCount } from '../../../model/types.ts';
-import { indexOf } from '../map-index.ts';
+import { indexOf, indexOfSet } from '../map-index.ts';
 import type { Health } from '../observe/health.ts';
 import type { Server } from '../observe/lifecycle.ts';
+import type { PlannedClass } from '../plan/plan.ts';
 import { rounded } from '../words.ts';
 import type { StatusPass } from './memory.ts';
 
@@ -16,7 +18,7 @@ export interface Work {
   health: ReadonlyMap<number, Health>;
   /** Damaged groups whose repair waits on purpose. */
   deferred: ReadonlyMap<number, unknown>;
-  layouts: readonly ShapeCount[];
+  classes: readonly PlannedClass[];
   outgoing: readonly Server[];
 }
 
@@ -27,7 +29,7 @@ const groupsIn = (shapes: readonly ShapeCount[], layout: string): number =>
 
 /** Evening out chooses its moves as it goes, so what is left of it is not known. */
 function bytesLeft(
-  { reason, groups, health, deferred, layouts, outgoing }: Work,
+  { reason, groups, health, deferred, classes, outgoing }: Work,
   bytes: Float64Array,
 ): number | undefined {
   const index = indexOf(groups);
@@ -37,13 +39,13 @@ function bytesLeft(
   if (reason === 'RemovingMembers')
     return total(new Set(outgoing.flatMap(({ member }) => (member ? [...index.groupsOf(member.id)] : []))));
   if (reason !== 'ChangingLayout') return undefined;
-  const leaving = new Map(
-    index.shapes.map(({ layout }) => [
-      layout,
-      Math.max(0, 1 - groupsIn(layouts, layout) / groupsIn(index.shapes, layout)),
-    ]),
-  );
-  return groups.reduce((sum, { current }, group) => sum + bytes[group]! * leaving.get(current.layout)!, 0);
+  return classes.reduce((left, { planning: { set }, goal }) => {
+    const { shapes } = indexOfSet(groups, set);
+    const leaving = new Map(
+      shapes.map(({ layout }) => [layout, Math.max(0, 1 - groupsIn(goal.layouts, layout) / groupsIn(shapes, layout))]),
+    );
+    return groupsOfSet(set).reduce((sum, group) => sum + bytes[group]! * leaving.get(groups[group]!.current.layout)!, left);
+  }, 0);
 }
 
 export function progressStatus(pass: StatusPass, work: Work): ClusterStatus['progress'] {
@@ -56,7 +58,9 @@ export function progressStatus(pass: StatusPass, work: Work): ClusterStatus['pro
   const last = pass.before.progress?.reason === reason ? pass.before.progress : undefined;
   const since = last?.since ?? pass.now;
   let doneBytes = last?.doneBytes ?? 0;
-  for (const group of last && last.groups !== groups ? indexOf(last.groups).moving : []) {
+  // Groups that have been split or removed have other numbers, and their moves begin again.
+  const isComparable = last && last.groups !== groups && last.groups.length === groups.length;
+  for (const group of isComparable ? indexOf(last.groups).moving : []) {
     if (groups[group]!.current.generation !== last!.groups[group]!.current.generation) doneBytes += bytes[group]!;
   }
   pass.note({ progress: { reason, since, doneBytes, groups } });

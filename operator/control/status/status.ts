@@ -1,8 +1,8 @@
 // Step 4. Says what the cluster is and what is being done to it.
-import type { ClusterStatus, RepairStatus } from '../../../api/cluster-status.ts';
+import type { ClusterStatus, RepairStatus, TargetStatus } from '../../../api/cluster-status.ts';
 import { formatDuration, timestamp } from '../../../base/units.ts';
+import { sum } from '../../../model/math/binomial.ts';
 import { describeRepair } from '../../../model/planner/words.ts';
-import type { Policy } from '../../../model/policy.ts';
 import type { Acted } from '../act/act.ts';
 import { indexOf } from '../map-index.ts';
 import { isBooting } from '../observe/cold-start.ts';
@@ -11,8 +11,7 @@ import { IN, inState, type Server } from '../observe/lifecycle.ts';
 import type { Observed } from '../observe/observe.ts';
 import { isAsIntended } from '../plan/deferral.ts';
 import type { Desired } from '../plan/goal.ts';
-import type { Planned } from '../plan/plan.ts';
-import { meanOverhead, sameCounts } from '../shapes.ts';
+import type { Planned, PlannedClass } from '../plan/plan.ts';
 import { counted, describeLayouts, listed, rounded } from '../words.ts';
 import { dangerStatus } from './danger.ts';
 import { estimatesStatus, predictedStatus } from './estimates.ts';
@@ -21,6 +20,7 @@ import type { StatusPass } from './memory.ts';
 import { mirrored } from './mirror.ts';
 import { progressStatus } from './progress.ts';
 import { spaceStatus } from './space.ts';
+import { hasArrived, layoutsStatus, overheadOfAll, targetStatus } from './targets.ts';
 import * as verdict from './conditions.ts';
 
 /** What the three steps before this one found and decided. The health of the groups is as the act step left it. */
@@ -38,28 +38,34 @@ function tally(pass: StatusPass, { groups, health: groupHealth, repairs }: Summa
   return { unavailable, damaged, unconfirmed: isBooting(pass), groups: counts };
 }
 
-function repairOf({ repairs, groups }: Summary, policy: Policy, deferredSlots: number): RepairStatus {
+function dataOf({ planning }: PlannedClass): string {
+  return planning.isBucket ? `data of ${planning.subject}` : 'data';
+}
+
+function repairOf({ repairs, groups, classes, policy: { repairAfterMs } }: Summary): RepairStatus {
   // One that holds garbage may have begun to move since it was found to wait.
   const waiting = [...repairs.deferred.keys()].filter((index) => !groups[index]!.next);
-  const rule = `A group is mended ${describeRepair(policy, deferredSlots)}.`;
-  const { deferral, repairAfterMs } = policy;
+  const ruleOf = ({ policy, prediction }: PlannedClass): string => describeRepair(policy, prediction.deferredSlots);
+  const exceptions = classes
+    .filter((each) => ruleOf(each) !== ruleOf(classes[0]))
+    .map((each) => ` One of ${each.planning.subject} is mended ${ruleOf(each)}.`);
   return {
-    mode: deferral?.mode ?? 'eager',
-    rule,
+    mode: classes.find(({ policy }) => policy.deferral)?.policy.deferral!.mode ?? 'eager',
+    rule: `A group is mended ${ruleOf(classes[0])}.${exceptions.join('')}`,
     deferredGroups: waiting.length,
     ...(repairAfterMs !== undefined && { afterSeconds: repairAfterMs / 1000 }),
   };
 }
 
-function downInWords({ repairs: { dueAt }, policy }: Summary): string {
+function downInWords({ repairs: { dueAt } }: Summary, { mode }: RepairStatus): string {
   const [are, they] = dueAt.size > 1 ? ['are', 'they return'] : ['is', 'it returns'];
-  const then = policy.deferral ? 'the repair mode decides what is rebuilt' : 'the rebuild starts';
+  const then = mode === 'eager' ? 'the rebuild starts' : 'the repair mode decides what is rebuilt';
   return `${listed([...dueAt.keys()].sort())} ${are} down. Unless ${they}, ${then} at ${timestamp(Math.min(...dueAt.values()))}.`;
 }
 
 function activity(pass: StatusPass, summary: Summary, waitingFor: string[], repair: RepairStatus): verdict.Verdict {
-  const { groups, servers, repairs, goal, restarts } = summary;
-  const { busy, moving, shapes } = indexOf(groups);
+  const { groups, servers, repairs, classes, restarts } = summary;
+  const { busy, moving } = indexOf(groups);
   const names = (some: readonly Server[]): string => listed(some.map(({ name }) => name));
   if (pass.settings.mode === 'pause')
     return verdict.no('Paused', 'Nothing is changed or repaired while mode is pause.');
@@ -83,9 +89,10 @@ function activity(pass: StatusPass, summary: Summary, waitingFor: string[], repa
   ];
   if (joining.length > 0)
     return verdict.yes('AddingMembers', `Waiting for ${listed(joining.map(({ name }) => name))} to join.`);
-  const managed = pass.settings.mode === 'manage';
-  if (managed && !sameCounts(shapes, goal.layouts)) {
-    return verdict.yes('ChangingLayout', `Moving the data to ${describeLayouts(goal.layouts)}.`);
+  const changing = pass.settings.mode === 'manage' ? classes.filter((each) => !hasArrived(each, summary)) : [];
+  if (changing.length > 0) {
+    const changes = changing.map((each) => `the ${dataOf(each)} to ${describeLayouts(each.goal.layouts)}`);
+    return verdict.yes('ChangingLayout', `Moving ${listed(changes)}.`);
   }
   if (summary.held) {
     const { awaited, empty } = summary.held;
@@ -104,61 +111,71 @@ function activity(pass: StatusPass, summary: Summary, waitingFor: string[], repa
     (server) => shownState(pass, summary.roster, server, false).state === 'Joining',
   );
   if (unready.length > 0) return verdict.yes('AddingMembers', `Waiting for ${names(unready)} to join.`);
-  if (repairs.dueAt.size > 0) return verdict.yes('MembersDown', downInWords(summary));
-  const pending = verdict.pendingInWords(servers, summary.planning.request.obtainable !== undefined);
+  if (repairs.dueAt.size > 0) return verdict.yes('MembersDown', downInWords(summary, repair));
+  const pending = verdict.pendingInWords(servers, classes[0].planning.request.obtainable !== undefined);
   if (pending) return verdict.yes('MembersPending', pending);
   if (repair.deferredGroups > 0) return verdict.no('RepairDeferred', verdict.deferredInWords(repair));
-  if (pass.kept.calmSince !== undefined) {
+  const lowering = classes.find(({ planning }) => planning.kept.calmSince !== undefined);
+  if (lowering) {
     const why = 'It waits for redundancy.lowerAfter, so that no data is moved twice if more is needed again.';
     return verdict.no(
       'LoweringDeferred',
-      `${summary.explanation} ${why} Meanwhile repair is ${repair.mode}. ${repair.rule}`,
+      `${lowering.explanation} ${why} Meanwhile repair is ${repair.mode}. ${repair.rule}`,
     );
   }
   return verdict.no('Settled', 'Nothing is being changed.');
 }
 
 /** Says when a repair begins and ends, and when the data has reached its layout. */
-function announce(pass: StatusPass, { repairs, groups, goal }: Summary): void {
+function announce(pass: StatusPass, { repairs, groups, classes }: Summary): void {
   const { repairSince } = pass.working;
   if (repairs.due > 0 && repairSince === undefined && pass.settings.mode !== 'pause') {
-    pass.decide('RepairStarted', `Rebuilding ${counted(repairs.due, 'group')}, the most damaged first.`);
+    const first = classes.length > 1 ? 'those nearest to missing their targets' : 'the most damaged';
+    pass.decide('RepairStarted', `Rebuilding ${counted(repairs.due, 'group')}, ${first} first.`);
     pass.note({ repairSince: pass.now });
   } else if (repairs.due === 0 && repairSince !== undefined) {
     const left = repairs.deferred.size > 0 ? 'Nothing more is due to be rebuilt' : 'Nothing is left to rebuild';
     pass.decide('RepairFinished', `${left}, after ${formatDuration(pass.now - repairSince)}.`);
     pass.note({ repairSince: undefined });
   }
-  const arrived = sameCounts(indexOf(groups).shapes, goal.layouts);
-  if (arrived && pass.working.reshaping)
-    pass.emit('LayoutChanged', `The data is now in ${describeLayouts(goal.layouts)}.`);
-  pass.note({ reshaping: !arrived });
+  const changing = classes.filter((each) => !hasArrived(each, { groups }));
+  for (const each of classes) {
+    if (!changing.includes(each) && pass.working.reshaping?.includes(each.planning.set.bucket))
+      pass.emit('LayoutChanged', `The ${dataOf(each)} is now in ${describeLayouts(each.goal.layouts)}.`);
+  }
+  pass.note({ reshaping: changing.map(({ planning }) => planning.set.bucket) });
 }
 
-export function status(pass: StatusPass, observed: Observed, planned: Planned, acted: Acted): ClusterStatus {
+/** The status shows `targets` only where there are several. */
+export function status(
+  pass: StatusPass,
+  observed: Observed,
+  planned: Planned,
+  acted: Acted,
+): { status: ClusterStatus; targets: TargetStatus[] } {
   const summary = { ...observed, ...planned, ...acted, groups: acted.map.groups };
-  const { groups, roster, servers, planning, goal, prediction, policy, loss } = summary;
-  const { shapes, busy } = indexOf(groups);
-  const repair = repairOf(summary, policy, prediction.deferredSlots);
+  const { groups, roster, servers, classes, policy, loss } = summary;
+  const repair = repairOf(summary);
   const tallies = tally(pass, summary);
   const waitingFor = [...summary.repairs.waitingFor].sort();
-  const mirror = mirrored(pass, prediction, acted.map, roster);
-  const atGoal = busy.length === 0 && sameCounts(shapes, goal.layouts);
+  const shown = classes.filter(({ planning, bucket }) => bucket ?? !planning.isBucket);
+  const mirrors = shown.map((each) => mirrored(pass, each, acted.map, roster));
+  const targets = shown.map((each, at) => targetStatus(pass, each, mirrors[at]!, summary));
+  const mirror = mirrors[0]!;
   announce(pass, summary);
-  const { Ready, TargetMet, WithinBudget } = verdict.measured(pass, summary.serving, {
+  const { Ready, WithinBudget } = verdict.measured(pass, summary.serving, {
     Ready: verdict.readiness(servers, tallies, waitingFor),
-    TargetMet: verdict.target(pass, planning, planned, servers, mirror, atGoal),
     WithinBudget: verdict.budget(pass, summary.burn),
   });
   const Reconciling = activity(pass, summary, waitingFor, repair);
   const conditions = verdict.conditionsOf(pass, {
     Ready,
-    TargetMet,
+    TargetMet: targets[0]!.met,
     FullyRedundant: verdict.redundancy(tallies, loss, repair, servers),
     Reconciling,
     WithinBudget,
   });
-  const overhead = meanOverhead(shapes);
+  const overhead = overheadOfAll(classes, acted.map);
   const isCounted = tallies.unavailable === 0 && !tallies.unconfirmed;
   const space = spaceStatus(pass, roster, { storedBytes: summary.storedBytes, overhead, isCounted });
   const progress = progressStatus(pass, {
@@ -166,19 +183,22 @@ export function status(pass: StatusPass, observed: Observed, planned: Planned, a
     groups,
     health: summary.health,
     deferred: summary.repairs.deferred,
-    layouts: goal.layouts,
+    classes,
     outgoing: [...summary.surplus, ...inState(servers, 'leaving')],
   });
   const { injected } = pass.observation;
-  const layouts = new Map<string, number>();
-  for (const { layout, groups: count } of shapes) layouts.set(layout, (layouts.get(layout) ?? 0) + count);
-  return {
+  const traffic = {
+    repairBytes: sum(classes.map(({ prediction }) => prediction.repairBytes)),
+    crossZoneRepairBytes: sum(classes.map(({ prediction }) => prediction.crossZoneRepairBytes)),
+  };
+  const advice = classes.flatMap(({ planning }) => planning.kept.advice ?? []).join(' ');
+  const cluster: ClusterStatus = {
     observedGeneration: pass.observation.generation,
     conditions,
     members: membersOf(pass, roster, servers, summary.draining),
     memberCount: memberCount(servers),
     plannedMembers: planned.asked,
-    layouts: [...layouts].map(([name, count]) => ({ name, groups: count })),
+    layouts: layoutsStatus(indexOf(groups).shapes),
     groups: tallies.groups,
     ...(!tallies.unconfirmed && dangerStatus(pass, groups, roster, summary.health)),
     overhead: rounded(overhead, 3),
@@ -186,17 +206,19 @@ export function status(pass: StatusPass, observed: Observed, planned: Planned, a
     ...(space && { space }),
     ...(progress && { progress }),
     ...(injected && { experiment: { members: injected.members } }),
-    predicted: predictedStatus(mirror.prediction, pass.settings.failureModel.bursts),
+    predicted: predictedStatus({ ...mirror.prediction, ...traffic }, pass.settings.failureModel.bursts),
+    ...(targets.length > 1 && { targets }),
     ...(mirror.status && { mirror: mirror.status }),
-    estimates: estimatesStatus(planning.estimates),
+    estimates: estimatesStatus(observed.estimated.estimates),
     repair,
     placement: { strategy: policy.strategy },
-    explanation: planned.explanation,
-    ...(pass.kept.advice && { advice: pass.kept.advice }),
+    explanation: classes[0].explanation,
+    ...(advice && { advice }),
     decisions: pass.kept.decisions,
     ...(waitingFor.length > 0 && { waitingFor }),
     ...(loss && { loss }),
   };
+  return { status: cluster, targets };
 }
 
 /** Why there is no map to go by yet. */

@@ -1,44 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { parse, parseAllDocuments } from 'yaml';
-import { LEASES } from '../../../kube/kinds.ts';
+import { parse } from 'yaml';
 import { totalOf } from '../../support/metrics.ts';
-import { api, useNamespace } from '../support/namespace.ts';
-import { OPERATOR_NAMESPACE, ROOT, kubectl, run, until } from '../support/tools.ts';
+import { useNamespace } from '../support/namespace.ts';
+import { leadersPage, render, scrapeAs } from '../support/scrape.ts';
+import { ROOT, until } from '../support/tools.ts';
 
 const space = useNamespace('metrics');
 const cluster = space.cluster('watched');
 const labels = { namespace: space.namespace, eris_cluster: 'watched' };
-
-async function render(...settings) {
-  const text = await run('helm', ['template', 'eris', 'charts/eris', ...settings.flatMap((each) => ['--set', each])]);
-  return parseAllDocuments(text).flatMap((document) => document.toJS() ?? []);
-}
-
-/** Finds the pods and the port as a Prometheus would from the chart's PodMonitor, and gives each one's page. */
-async function scrapeAs(monitorName, namespace) {
-  const { spec } = (await render('monitoring.enabled=true')).find(
-    ({ kind, metadata }) => kind === 'PodMonitor' && metadata.name === monitorName,
-  );
-  const selector = [
-    ...Object.entries(spec.selector.matchLabels).map((pair) => pair.join('=')),
-    ...(spec.selector.matchExpressions ?? []).map(({ key }) => key),
-  ];
-  const { items } = JSON.parse(await kubectl('get', 'pods', '-n', namespace, '-l', selector.join(), '-o', 'json'));
-  const pages = {};
-  for (const { metadata, spec: pod } of items) {
-    const { containerPort } = pod.containers[0].ports.find(({ name }) => name === spec.podMetricsEndpoints[0].port);
-    const path = `/api/v1/namespaces/${namespace}/pods/${metadata.name}:${containerPort}/proxy/metrics`;
-    pages[metadata.name] = await kubectl('get', '--raw', path);
-  }
-  return pages;
-}
-
-async function leadersPage() {
-  const lease = await api.get(LEASES, { namespace: OPERATOR_NAMESPACE, name: 'eris-operator' });
-  return (await scrapeAs('eris-operator', OPERATOR_NAMESPACE))[lease.spec.holderIdentity];
-}
 
 it('ships the rules and the dashboard unchanged, and only when asked', async () => {
   expect((await render()).filter(({ apiVersion }) => apiVersion.startsWith('monitoring.'))).toEqual([]);

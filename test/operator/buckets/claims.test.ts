@@ -4,13 +4,12 @@ import { bucketSpecSchema } from '../../../api/buckets/bucket.ts';
 import { keySpecSchema } from '../../../api/buckets/key.ts';
 import { parseManifest } from '../../../api/manifest.ts';
 import { seededRandom } from '../../../base/random.ts';
-import { targetVerdict } from '../../../operator/buckets/target.ts';
 import { serveClaims } from '../../../operator/control/act/claims.ts';
-import { bucketRefusal } from '../../../operator/control/claims.ts';
+import { bucketRefusal, targetRefusal } from '../../../operator/control/claims.ts';
 import { Draft } from '../../../operator/control/draft.ts';
 import { quotaInMap } from '../../../operator/control/quotas.ts';
 
-const EMPTY = { epoch: 1, buckets: [], nextBucketId: 1, upgraded: true };
+const EMPTY = { epoch: 1, groups: [], buckets: [], nextBucketId: 1, upgraded: true };
 
 function resource(id, spec) {
   const [namespace, name] = id.split('/');
@@ -149,18 +148,23 @@ test('the room in the map is never too low, at most 2% too high, and 0 just when
   expect(quotaInMap({ bytes, room: bytes }, { bytes, room: 0 }, { isComplete: false }).room).toBe(0);
 });
 
+const STRICT = { target: { durability: '99.999999999%' } };
+
+test('a target outlasts its ErisBucket, and goes when one that holds the bucket has none', () => {
+  const map = pass(EMPTY, { buckets: [bucket('shop/orders', STRICT)] });
+  expect(pass(map, {}).buckets[0].target).toEqual({ annualLossProbability: 1e-11 });
+  expect(pass(map, { buckets: [bucket('shop/orders', { target: {} })] }).buckets[0]).not.toHaveProperty('target');
+  expect(pass(map, { buckets: [bucket('shop/orders', STRICT), bucket('home/orders')] })).toBe(map);
+});
+
 test.each([
-  [undefined, 'True TargetMet'],
-  [{ durability: '99.999%', availability: '99.9%', survive: { members: 1 } }, 'True MetByCluster'],
-  [{ durability: '99.9999999%' }, 'False ClusterFallsShort'],
-  [{ availability: '99.999%' }, 'False ClusterFallsShort'],
-  [{ meanTimeToDataLoss: '101y' }, 'False ClusterFallsShort'],
-  [{ survive: { zones: 1 } }, 'False ClusterFallsShort'],
-])('the target %j is %s', (target, verdict) => {
-  const predicted = { availability: 0.9999, annualLossProbability: 1e-6, meanYearsToDataLoss: 100 };
-  const cluster = { predicted, conditions: [{ type: 'TargetMet', status: 'True', reason: 'TargetMet' }] };
-  const { status, reason } = targetVerdict(target, { survive: { members: 1, zones: 0 } }, cluster);
-  expect(`${status} ${reason}`).toBe(verdict);
+  ['shop', 4, 'the most for a tenant'],
+  ['home', 16, '16 buckets have had one'],
+])('%s has at most %i buckets with a target', (namespace, most, why) => {
+  const buckets = Array.from({ length: most + 1 }, (_, index) => bucket(`${namespace}/name-${index}`, STRICT));
+  const map = pass(EMPTY, { buckets });
+  expect(map.buckets.map(({ target }) => target !== undefined)).toEqual(buckets.map((_, index) => index < most));
+  expect(targetRefusal(map.buckets.at(-1), map).message).toContain(why);
 });
 
 test.each([

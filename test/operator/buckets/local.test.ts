@@ -60,7 +60,7 @@ const TENANTS = [{ namespace: 'shop' }, { namespace: 'blog', quota: '64Ki' }];
 
 beforeAll(async () => {
   set('ErisBucket', 'default/uploads', { quota: '1Mi', cors: CORS, publicAccess: 'allowed' });
-  set('ErisBucket', 'default/assets', { target: { durability: '99.99999999999999%' } });
+  set('ErisBucket', 'default/assets', {});
   set('ErisKey', 'default/app', { buckets: [{ name: 'uploads' }, { name: 'assets', access: 'read-only' }] });
   set('ErisBucket', 'default/vault', VAULT);
   set('ErisBucket', 'shop/orders', {});
@@ -89,14 +89,6 @@ test('a key opens its buckets as granted, and no other', async () => {
   ];
   expect(await Promise.all(refused)).toEqual(refused.map(() => '403 AccessDenied'));
   expect(await bucketNames(app)).toEqual(['assets', 'uploads']);
-});
-
-test('a target that the layouts miss is reported, with what to do', async () => {
-  const status = await untilReason('ErisBucket', 'default/assets', 'ClusterFallsShort', { type: 'TargetMet' });
-  expect(conditionOf(status, 'TargetMet')).toMatchObject({
-    status: 'False',
-    message: expect.stringContaining('Set durability: 99.99999999999999%'),
-  });
 });
 
 test('stated settings are put, and put back, and reset once they leave the spec', async () => {
@@ -154,14 +146,17 @@ test('a quota refuses writes and never deletes, and usage shows in the status an
   );
   expect(await part(2, 1)).toBe('403 QuotaExceeded');
   expect(await refusalOf(app.copyObject({ Bucket, Key: 'c', CopySource: 'assets/a' }))).toBe('403 QuotaExceeded');
-  const { buckets, layouts, predicted } = await cluster.status();
+  const { buckets, layouts, overhead, predicted } = await cluster.status();
   expect(buckets.find(({ name }) => name === Bucket)).toEqual({
     name: Bucket,
     storedBytes: 1024 * KIB + 10,
     objects: 2,
     quotaBytes: 1024 * KIB,
     layouts,
+    overhead,
     predicted,
+    asked: { availability: 0.999, survive: { members: 1, zones: 0 } },
+    targetMet: true,
   });
   const metric = async () => {
     const page = await (await fetch(`http://127.0.0.1:${cluster.port + 1}/metrics`)).text();

@@ -1,11 +1,12 @@
 // Stand-in members for `control`, stepped by hand. They obey the map, and a move takes one step.
 // Unlike those of operator/simulated, they can be made to report anything.
 import assert from 'node:assert/strict';
+import { bucketSpecSchema } from '../../../api/buckets/bucket.ts';
 import { resolveSettings } from '../../../api/cluster-spec.ts';
 import { clusterStatusSchema, conditionOf } from '../../../api/cluster-status.ts';
-import { parentsOf } from '../../../cluster/grouping.ts';
+import { parentsOf, setOfBucket, setOfGroup } from '../../../cluster/grouping.ts';
 import { activePlacements, keptPlacements, majorityOf } from '../../../cluster/map.ts';
-import { decodeMap, encodeMap } from '../../../cluster/map-codec.ts';
+import { decodeMap, encodeMap, MAP_FORMAT } from '../../../cluster/map-codec.ts';
 import { memoized } from '../../../model/math/memoize.ts';
 import { profileOf } from '../../../model/risk/profile.ts';
 import { control } from '../../../operator/control/control.ts';
@@ -45,6 +46,8 @@ export class Rig {
   surroundings = { clusterName: 'c', clusterId: 'cluster', generation: 1, zones: ['a', 'b', 'c'] };
   storedBytes = 0;
   objectsInGroup = 1;
+  /** By name, what buckets hold besides. */
+  bucketBytes = {};
   /** What every mover reports, in place of `done`. */
   moveState = undefined;
   /** Applied to each member that is added. */
@@ -67,6 +70,26 @@ export class Rig {
     this.settings = resolveSettings(withIndependentFailures(this.spec));
     this.surroundings.generation++;
     return this;
+  }
+
+  /** Gives the cluster an ErisBucket with each of these targets. A name may be NAMESPACE/NAME, of a tenant. */
+  hold(targets) {
+    for (const member of [this.newcomer, ...this.members.values()]) member.mapFormat = MAP_FORMAT;
+    const buckets = Object.entries(targets).map(([uid, target]) => {
+      const [name, namespace = 'home'] = uid.split('/').reverse();
+      return { namespace, name, uid, generation: 1, spec: bucketSpecSchema.parse({ cluster: 'c', target }) };
+    });
+    const nothingDone = { applied: new Map(), undeletable: new Set(), delivered: new Set(), keys: [], deleted: [] };
+    const usage = { isComplete: false, buckets: new Map() };
+    this.surroundings.claims = { home: 'home', tenants: buckets.map(({ namespace }) => ({ namespace })), buckets, usage, ...nothingDone };
+    return this;
+  }
+
+  private bytesIn(map, group) {
+    const set = setOfGroup(map, group);
+    const inBuckets = map.buckets.filter(({ id }) => setOfBucket(map, id).first === set.first);
+    const others = set.bucket === undefined ? this.storedBytes : 0;
+    return inBuckets.reduce((bytes, { name }) => bytes + (this.bucketBytes[name] ?? 0), others) / set.count;
   }
 
   get status() {
@@ -116,7 +139,7 @@ export class Rig {
       const placements = map.groups[group];
       for (const { generation, members, layout } of activePlacements(placements)) {
         if (!members.includes(id)) continue;
-        const objectBytes = this.storedBytes / map.groups.length;
+        const objectBytes = this.bytesIn(map, group);
         const fragmentBytes = objectBytes * (profileOf(layout).shares[members.indexOf(id)] ?? 0);
         // A slot that stays in place shares its fragments with the generation before.
         const { current } = placements;

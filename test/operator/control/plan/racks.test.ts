@@ -6,7 +6,7 @@ const SPEC = { members: { min: 6, max: 12 }, redundancy: { layout: 'replica-3' }
 test('groups are spread over racks once the platform names them', () => {
   const rig = new Rig({ ...SPEC, failureModel: { bursts: 'auto' } });
   rig.surroundings.zones = ['a'];
-  const burstLoss = () => rig.memory.working.judged.prediction.annualLossProbability;
+  const burstLoss = () => rig.decision.findings.prediction.annualLossProbability;
   rig.settle();
   const inOneRack = burstLoss();
   [...rig.members.values()].forEach((member, index) => (member.rack = `r${index % 3}`));

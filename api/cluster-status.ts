@@ -65,19 +65,18 @@ const budgetSchema = z.object({
   updatedAt: z.string().describe('These figures follow a failure within seconds, and otherwise at least daily.'),
 });
 
-const predictedSchema = z
-    .object({
-      availability: z.number(),
-      annualLossProbability: z.number(),
-      meanYearsToDataLoss: z.number(),
-      repairBytes: z.number().optional().describe('What repair sends for one lost volume.'),
-      crossZoneRepairBytes: z.number().optional().describe('The part of that which goes between zones.'),
-      causes: z
-        .array(z.object({ cause: z.string(), annualLossProbability: z.number(), unavailability: z.number() }))
-        .optional()
-        .describe('The parts of those figures, the largest loss first.'),
-      omitsBursts: z.boolean().optional().describe('Set with `failureModel.bursts: none`.'),
-    });
+const predictedSchema = z.object({
+  availability: z.number(),
+  annualLossProbability: z.number(),
+  meanYearsToDataLoss: z.number(),
+  repairBytes: z.number().optional().describe('What repair sends for one lost volume.'),
+  crossZoneRepairBytes: z.number().optional().describe('The part of that which goes between zones.'),
+  causes: z
+    .array(z.object({ cause: z.string(), annualLossProbability: z.number(), unavailability: z.number() }))
+    .optional()
+    .describe('The parts of those figures, the largest loss first.'),
+  omitsBursts: z.boolean().optional().describe('Set with `failureModel.bursts: none`.'),
+});
 
 const layoutsSchema = z.array(z.object({ name: z.string(), groups: count }));
 

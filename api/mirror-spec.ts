@@ -70,7 +70,9 @@ const fillStatusSchema = z.object({
   copied: count.describe('Those that were missing here, or had changed there.'),
   copiedBytes: z.number().describe('Their size.'),
   removed: count.describe('Copies that were deleted here, because the mirror no longer has them.'),
-  kept: count.describe('Keys that differ and were left alone: a client wrote them here, or their bucket has versioning.'),
+  kept: count.describe(
+    'Keys that differ and were left alone: a client wrote them here, or their bucket has versioning.',
+  ),
   vanished: count.describe('Objects that were listed there, and then not found.'),
 });
 
@@ -78,7 +80,9 @@ export const mirrorStatusSchema = z.object({
   endpoint: z.string(),
   state: z
     .enum(['InSync', 'Behind', 'Restoring', 'Filled', 'Failing', 'Unknown'])
-    .describe('Filled: a pass over a read-only mirror has ended. Unknown: some member that sends to it has not reported, so the figures may be too low.'),
+    .describe(
+      'Filled: a pass over a read-only mirror has ended. Unknown: some member that sends to it has not reported, so the figures may be too low.',
+    ),
   objectsBehind: count.describe('Keys whose newest write or delete is not known to be on the mirror.'),
   bytesBehind: z.number().describe('Their size.'),
   lagSeconds: z.number().describe('How long the oldest of them has waited.'),

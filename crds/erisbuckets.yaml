@@ -46,12 +46,15 @@ spec:
         - name: Quota
           type: string
           jsonPath: .spec.quota
+        - name: Layout
+          type: string
+          jsonPath: .status.layouts[0].name
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
       schema:
         openAPIV3Schema:
-          description: Makes or adopts a bucket of an ErisCluster, and holds its quota and settings.
+          description: Makes or adopts a bucket of an ErisCluster, and holds its target, quota and settings.
           type: object
           properties:
             apiVersion:
@@ -91,7 +94,7 @@ spec:
                     - rule: self.matches('^[a-z0-9][-.a-z0-9]+[a-z0-9]$')
                       message: write a bucket name of 3 to 63 lower-case letters, digits, "-" and ".", such as backups
                 target:
-                  description: What the bucket needs. It has the cluster's layouts, and TargetMet says whether they deliver this.
+                  description: Gives the bucket the cheapest layout that delivers this. What it leaves unset is the cluster's.
                   type: object
                   properties:
                     availability:
@@ -340,8 +343,11 @@ spec:
                         type: string
                       groups:
                         type: integer
+                overhead:
+                  description: Raw bytes per stored byte.
+                  type: number
                 predicted:
-                  description: What the model expects of the layouts that the data is in now.
+                  description: What the model expects of those layouts.
                   type: object
                   properties:
                     availability:
@@ -371,6 +377,9 @@ spec:
                     omitsBursts:
                       description: "Set with `failureModel.bursts: none`."
                       type: boolean
+                explanation:
+                  description: Why they were chosen.
+                  type: string
               default:
                 observedGeneration: -1
           required:

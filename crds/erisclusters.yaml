@@ -1172,7 +1172,7 @@ spec:
                       items:
                         type: string
                 predicted:
-                  description: What the model expects of the layouts that the data is in now.
+                  description: What the model expects of the layouts that the data is in now, apart from buckets with a target.
                   type: object
                   properties:
                     availability:
@@ -1202,6 +1202,90 @@ spec:
                     omitsBursts:
                       description: "Set with `failureModel.bursts: none`."
                       type: boolean
+                targets:
+                  description: Cost and risk for each target, the cluster's first. Present once a bucket has had one of its own.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      bucket:
+                        description: Missing for the cluster's own target, which all other buckets have.
+                        type: string
+                      asked:
+                        type: object
+                        properties:
+                          availability:
+                            type: number
+                          annualLossProbability:
+                            type: number
+                          meanYearsToDataLoss:
+                            type: number
+                          survive:
+                            type: object
+                            properties:
+                              members:
+                                type: integer
+                              zones:
+                                type: integer
+                      met:
+                        description: As the condition TargetMet.
+                        type: object
+                        properties:
+                          status:
+                            type: string
+                            enum:
+                              - "True"
+                              - "False"
+                              - Unknown
+                          reason:
+                            type: string
+                          message:
+                            type: string
+                      layouts:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              type: string
+                            groups:
+                              type: integer
+                      overhead:
+                        type: number
+                      storedBytes:
+                        type: number
+                      predicted:
+                        type: object
+                        properties:
+                          availability:
+                            type: number
+                          annualLossProbability:
+                            type: number
+                          meanYearsToDataLoss:
+                            type: number
+                          repairBytes:
+                            description: What repair sends for one lost volume.
+                            type: number
+                          crossZoneRepairBytes:
+                            description: The part of that which goes between zones.
+                            type: number
+                          causes:
+                            description: The parts of those figures, the largest loss first.
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                cause:
+                                  type: string
+                                annualLossProbability:
+                                  type: number
+                                unavailability:
+                                  type: number
+                          omitsBursts:
+                            description: "Set with `failureModel.bursts: none`."
+                            type: boolean
+                      explanation:
+                        type: string
                 budget:
                   description: What the standing prober measured through S3 in the last 30 days. Missing until a probe is served.
                   type: object

@@ -86,7 +86,9 @@ export function progressInWords({ doneBytes, leftBytes, secondsLeft }: NonNullab
 
 function fillInWords(fill: NonNullable<MirrorStatus['fill']>): string {
   const { pass, objects, checked, copied, copiedBytes, removed, kept, vanished } = fill;
-  const others = Object.entries({ removed, kept, vanished }).flatMap(([word, count]) => (count ? `${count} ${word}` : []));
+  const others = Object.entries({ removed, kept, vanished }).flatMap(([word, count]) =>
+    count ? `${count} ${word}` : [],
+  );
   const copies = `${copied} copied (${formatSize(copiedBytes)})`;
   return [`Pass ${pass}: ${checked} of ${counted(objects, 'object')} checked`, copies, ...others].join(', ');
 }

@@ -48,7 +48,9 @@ function failing(status: Status, type: string): Condition | undefined {
 }
 
 /** The verdict on the cluster's target or, if that says less, on a bucket's. `what` names that target. */
-function worstTarget(status: Status): (Pick<Condition, 'status' | 'reason' | 'message'> & { what: string }) | undefined {
+function worstTarget(
+  status: Status,
+): (Pick<Condition, 'status' | 'reason' | 'message'> & { what: string }) | undefined {
   const own = conditionOf(status, 'TargetMet');
   if (!own) return undefined;
   const ofBuckets = (status.targets ?? []).flatMap(({ bucket, met }) =>

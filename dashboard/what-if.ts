@@ -66,7 +66,9 @@ function alternatives(request: PlanRequest, base: Plan, part: Part): Alternative
 export function whatIf(request: PlanRequest): WhatIf {
   const base = plan(request);
   const bytes = plannedBytes(request);
-  const scope = request.others?.length ? ' It is for the buckets with no target, on no fewer members than all need now.' : '';
+  const scope = request.others?.length
+    ? ' It is for the buckets with no target, on no fewer members than all need now.'
+    : '';
   return {
     basis: `Planned for ${bytes > 0 ? formatSize(bytes) : 'an empty cluster'}, at the failure rates that the operator plans on.${scope}`,
     availability: alternatives(request, base, 'unavailability'),

@@ -1,5 +1,11 @@
 import { z } from 'zod';
-import { clusterStatusSchema, conditionSchema, inDoubt, type LocalStatus, type TargetStatus } from '../cluster-status.ts';
+import {
+  clusterStatusSchema,
+  conditionSchema,
+  inDoubt,
+  type LocalStatus,
+  type TargetStatus,
+} from '../cluster-status.ts';
 
 const conditions = (types: string): z.ZodArray<typeof conditionSchema> =>
   z.array(conditionSchema.extend({ type: z.string().describe(types) }));
@@ -31,8 +37,10 @@ export type BucketStatus = z.output<typeof bucketStatusSchema>;
 export type KeyStatus = z.output<typeof keyStatusSchema>;
 
 /** Any bucket of the cluster, whether or not a resource holds it. */
-export interface BucketSummary
-  extends Pick<BucketStatus, 'storedBytes' | 'objects' | 'layouts' | 'overhead' | 'predicted'> {
+export interface BucketSummary extends Pick<
+  BucketStatus,
+  'storedBytes' | 'objects' | 'layouts' | 'overhead' | 'predicted'
+> {
   name: string;
   /** The target in force, and whether the model expects it to be met. */
   asked?: TargetStatus['asked'];

@@ -13,7 +13,11 @@ export interface Eris extends Store {
 }
 
 /** `eris up`, with its operator, balancer and standing prober, and the usual 256 groups. `script` is another build's. */
-export async function startEris(layout: string, repair: ClusterSpecInput['repair'] = {}, script?: string): Promise<Eris> {
+export async function startEris(
+  layout: string,
+  repair: ClusterSpecInput['repair'] = {},
+  script?: string,
+): Promise<Eris> {
   const cluster = await startLocalCluster({
     script,
     spec: {

@@ -83,7 +83,12 @@ function entry({ at, kind, warning, reason, message }: Entry, time: string): Chi
 function headedTable(titles: string[], rows: Child[][]): Child {
   const head = titles.map((title) => html('th', { scope: 'col' }, title));
   const body = rows.map(([name, ...cells]) =>
-    html('tr', {}, html('th', { scope: 'row' }, name), cells.map((cell) => html('td', {}, cell))),
+    html(
+      'tr',
+      {},
+      html('th', { scope: 'row' }, name),
+      cells.map((cell) => html('td', {}, cell)),
+    ),
   );
   return html('table', {}, html('thead', { class: 'soft' }, html('tr', {}, head)), html('tbody', {}, body));
 }

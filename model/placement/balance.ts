@@ -23,7 +23,8 @@ function swapped(table: LoadTable, group: number, from: number, to: number): Ass
   if (held >= 0 && held < shares.length) return 'taken';
   // A witness that takes the data slot swaps places with its holder.
   const assigned = { layout, hosts: held < 0 ? hosts.with(slot, to) : hosts.with(slot, to).with(held, from) };
-  if (table.sameNode[to]!.length > 0 && table.nodeSharing(assigned) > table.nodeSharing({ layout, hosts })) return 'taken';
+  if (table.sameNode[to]!.length > 0 && table.nodeSharing(assigned) > table.nodeSharing({ layout, hosts }))
+    return 'taken';
   return crossesRacks && table.exceedsCaps(assigned) ? 'taken' : assigned;
 }
 

@@ -195,7 +195,9 @@ function lowerTarget(request: PlanRequest): string {
     return 'find out why members fail so often, since no layout keeps up with it';
   }
   const holds = Math.min(
-    ...layouts.map((shape) => (plannedBytes(request) + otherBytes(request)) / search.sizing(search.most).plannedFill(shape)),
+    ...layouts.map(
+      (shape) => (plannedBytes(request) + otherBytes(request)) / search.sizing(search.most).plannedFill(shape),
+    ),
   );
   const changes = {
     availability: () => `lower target.availability to ${formatPercentComplement(predicted.unavailability * 1.01)}`,

@@ -43,7 +43,11 @@ export function othersOf(
   layouts: readonly (readonly string[])[] = [],
 ): OtherData[] {
   return requests
-    .map((other, at) => ({ bytes: plannedBytes(other), objectBytes: other.rates.objectBytes, layouts: layouts[at] ?? [] }))
+    .map((other, at) => ({
+      bytes: plannedBytes(other),
+      objectBytes: other.rates.objectBytes,
+      layouts: layouts[at] ?? [],
+    }))
     .filter((_, at) => at !== index);
 }
 

@@ -63,7 +63,11 @@ export function requestForNewCluster(settings: ClusterSettings, topology?: Topol
 
 function proposeClass(request: PlanRequest): ClassProposal {
   const chosen = plan(request);
-  return { request, plan: withLeastTraffic(request, chosen), remedy: chosen.targetMet ? undefined : remedyFor(request) };
+  return {
+    request,
+    plan: withLeastTraffic(request, chosen),
+    remedy: chosen.targetMet ? undefined : remedyFor(request),
+  };
 }
 
 /** As the operator does it: the cluster's target is planned first, and each bucket's then on the members of that plan. */

@@ -137,7 +137,9 @@ export class Fleet {
   private storedIn(layout: string, slotBytes: number): number {
     const { slots } = profileOf(layout);
     const overhead = rawBytesPerByte(layout, this.options.rates.objectBytes);
-    const onNodes = memoized(this.nodeSlotBytes, slots, () => slotBytesOnNodes(sharedNodesOf(this.options.hosts), slots));
+    const onNodes = memoized(this.nodeSlotBytes, slots, () =>
+      slotBytesOnNodes(sharedNodesOf(this.options.hosts), slots),
+    );
     return (Math.min(slotBytes, onNodes, this.slotBytesInNeighbourhoods(slots)) * slots) / overhead;
   }
 

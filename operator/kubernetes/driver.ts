@@ -1,6 +1,15 @@
 import type { TestbedView } from '../testbed/testbed.ts';
 import { unless } from '../../kube/client.ts';
-import { BUDGETS, CONFIG_MAPS, isReady, PODS, type Kind, type KubeObject, type Node, type Pod } from '../../kube/kinds.ts';
+import {
+  BUDGETS,
+  CONFIG_MAPS,
+  isReady,
+  PODS,
+  type Kind,
+  type KubeObject,
+  type Node,
+  type Pod,
+} from '../../kube/kinds.ts';
 import { NO_ZONE } from '../control/observe/roster.ts';
 import type { Disruption, Instance, InstanceAction, Orders, PlatformView } from '../control/types.ts';
 import type { Driver, Publication, PlatformState } from '../driver.ts';

@@ -239,7 +239,11 @@ const BUCKETS: Series[] = [
     'The greatest chance of losing an object in a year that its target allows.',
     (bucket) => bucket.asked?.annualLossProbability,
   ),
-  ofBuckets('predicted_availability_ratio', 'The availability that the model expects.', (b) => b.predicted?.availability),
+  ofBuckets(
+    'predicted_availability_ratio',
+    'The availability that the model expects.',
+    (b) => b.predicted?.availability,
+  ),
   ofBuckets(
     'predicted_annual_loss_ratio',
     'The chance of losing an object in a year that the model expects.',

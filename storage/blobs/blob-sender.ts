@@ -121,7 +121,7 @@ class Sender {
     const { stripeWindow, slowPeerMs, stragglerMs } = this.context.tuning;
     const { stripes, targets, meter } = this.transfer;
     // Repair is paced, and must not come in bursts. Version 0.1.0 takes one stripe in a call.
-    const isSingly = meter || !this.context.volume.maps.require().conditionalWrites;
+    const isSingly = meter || !this.context.volume.maps.require().upgraded;
     const [span, window] = isSingly ? [1, stripeWindow] : [stripes.spanFor(stripeWindow), SPANS_IN_FLIGHT];
     const held: Uint8Array[][] = [];
     let stripe = 0;

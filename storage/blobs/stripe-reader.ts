@@ -202,7 +202,12 @@ export class StripeReader {
     asked.forEach((holding, index) => {
       const row = rows[index]!;
       const blocks = pieces.map(({ ref, offset, length }, at) => {
-        const block = checkedBlock(reply?.blocks[index * pieces.length + at], { blob: ref.blob[0], row, offset, length });
+        const block = checkedBlock(reply?.blocks[index * pieces.length + at], {
+          blob: ref.blob[0],
+          row,
+          offset,
+          length,
+        });
         if (reply && !block) this.reportDamage(member, ref);
         return block;
       });

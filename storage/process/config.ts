@@ -1,6 +1,11 @@
 import { z } from 'zod';
 import { InputError, messageOf } from '../../base/errors.ts';
-import { MEMBER_CONFIG_VARIABLE, memberConfigSchema, SIZE_FILE_VARIABLE, type MemberConfig } from '../../cluster/member-config.ts';
+import {
+  MEMBER_CONFIG_VARIABLE,
+  memberConfigSchema,
+  SIZE_FILE_VARIABLE,
+  type MemberConfig,
+} from '../../cluster/member-config.ts';
 import { splitAddress } from '../rpc/net/addresses.ts';
 import { DEFAULT_TUNING, type Tuning } from '../tuning.ts';
 

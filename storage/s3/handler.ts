@@ -132,7 +132,12 @@ export class Handler {
     if (bytes > LARGE_TRANSFER_BYTES && !this.largeTransfers.admit(exchange)) throw slowDown('large transfers');
   }
 
-  private async refuse(exchange: Exchange, request: S3Request | undefined, operation: string, cause: unknown): Promise<number> {
+  private async refuse(
+    exchange: Exchange,
+    request: S3Request | undefined,
+    operation: string,
+    cause: unknown,
+  ): Promise<number> {
     const error = toS3Error(cause);
     if (error.status === 500)
       this.options.log.error({ err: cause, operation, id: exchange.id }, 'An S3 request failed');

@@ -173,13 +173,7 @@ export const RECORDS: Table<StoredRecord> = {
         : null,
     ...(replaces ? [replaces] : []),
   ],
-  unpack: ([commit, version, revision, value, replaces]: [
-    number,
-    Version,
-    Version | null,
-    PackedValue,
-    string[]?,
-  ]) => {
+  unpack: ([commit, version, revision, value, replaces]: [number, Version, Version | null, PackedValue, string[]?]) => {
     // Built without spreads, which would be a good part of what a listing costs.
     const record: Writable<KeyRecord> = { version };
     if (value === 'unreadable') record.unreadable = true;

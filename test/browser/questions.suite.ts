@@ -111,7 +111,9 @@ test('it shows cost and risk by bucket, and a bucket that misses its target take
   rig.bucketBytes = { backups: GIB, cache: 2 * GIB };
   const cache = { availability: '99%', durability: '99.9%', survive: { members: 0 } };
   lead({ c: rig.hold({ backups: { durability: '99.999999999%', survive: { members: 2 } }, cache }).settle() });
-  await shown('#buckets').toMatch(/All other buckets[^]*backups\s+rs-2\+3\s+2\.\d+ GiB raw for 1\S* GiB, 2\.50×[^]*11 nines asked/);
+  await shown('#buckets').toMatch(
+    /All other buckets[^]*backups\s+rs-2\+3\s+2\.\d+ GiB raw for 1\S* GiB, 2\.50×[^]*11 nines asked/,
+  );
   expect(await text('#buckets')).toMatch(/cache\s+rs-4\+1\s.*1\.25×\s+\d+ nines; 3 nines asked/);
   expect(await text('#headline')).toBe('The target holds');
   lead({ c: rig.hold({ backups: { survive: { members: 3 } }, cache }).settle() });

@@ -17,7 +17,15 @@ import { runToEnd } from './programs.ts';
 const KEYS = { accessKey: 'old-access-key', secretKey: 'old-secret-key' };
 const AWKWARD_KEYS = [
   ...['007', 'true', 'a b+c%20&<d>', ' lead and trail ', 'what?x=1#y', '100%', 'tab\there', 'line\nend', 'bell\u0007'],
-  ...['é/e\u0301/日本/😀', 'back\\slash', '"quoted\'', '~*()!$,;:@=[]{}^`|', '.hidden/..dots..', 'folder/', 'folder/inside'],
+  ...[
+    'é/e\u0301/日本/😀',
+    'back\\slash',
+    '"quoted\'',
+    '~*()!$,;:@=[]{}^`|',
+    '.hidden/..dots..',
+    'folder/',
+    'folder/inside',
+  ],
   Array.from({ length: 5 }, () => 'long'.repeat(45)).join('/'),
 ];
 /** For each part, its number and size. */
@@ -78,7 +86,17 @@ async function photosIn(client) {
     const digest = hash('sha256', await bodyOf(reply));
     const { TagSet } = await client.getObjectTagging({ Bucket: 'photos', Key });
     const tags = Object.fromEntries(TagSet.map((tag) => [tag.Key, tag.Value]));
-    seen[Key] = { ETag, LastModified, Metadata, CacheControl, ContentDisposition, ContentEncoding, ContentType, digest, tags };
+    seen[Key] = {
+      ETag,
+      LastModified,
+      Metadata,
+      CacheControl,
+      ContentDisposition,
+      ContentEncoding,
+      ContentType,
+      digest,
+      tags,
+    };
   }
   return seen;
 }
@@ -162,9 +180,13 @@ test('a later pass follows what changed meanwhile, though a member is killed, an
 
 test('rclone finds the same bytes on both sides', async () => {
   const remote = (name, { url, accessKey, secretKey }) =>
-    Object.entries({ TYPE: 's3', PROVIDER: 'Minio', ENDPOINT: url, ACCESS_KEY_ID: accessKey, SECRET_ACCESS_KEY: secretKey }).map(
-      ([field, value]) => [`RCLONE_CONFIG_${name}_${field}`, value],
-    );
+    Object.entries({
+      TYPE: 's3',
+      PROVIDER: 'Minio',
+      ENDPOINT: url,
+      ACCESS_KEY_ID: accessKey,
+      SECRET_ACCESS_KEY: secretKey,
+    }).map(([field, value]) => [`RCLONE_CONFIG_${name}_${field}`, value]);
   const remotes = [...remote('OLD', { url: mirror.endpoint, ...KEYS }), ...remote('ERIS', cluster)];
   const env = { PATH: process.env.PATH, HOME: home, AWS_EC2_METADATA_DISABLED: 'true', ...Object.fromEntries(remotes) };
   const { code, stderr } = await runToEnd(['rclone', 'check', '--download', 'old:photos', 'eris:photos'], { env });

@@ -5,5 +5,7 @@ const project = (name, minutes) => ({
 });
 
 export default defineConfig({
-  test: { projects: [project('clients', 10), project('applications', 5), project('moving-in', 3), project('s3-tests', 60)] },
+  test: {
+    projects: [project('clients', 10), project('applications', 5), project('moving-in', 3), project('s3-tests', 60)],
+  },
 });

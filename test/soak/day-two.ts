@@ -84,7 +84,9 @@ async function restartEverything(how) {
 
 async function sealOne() {
   const [Key, Body] = [`sealed-${sealed.size}`, random.bytes(40_000)];
-  await waitFor('an encrypted write', () => s3.putObject({ Bucket: 'sealed', Key, Body, ServerSideEncryption: 'AES256' }));
+  await waitFor('an encrypted write', () =>
+    s3.putObject({ Bucket: 'sealed', Key, Body, ServerSideEncryption: 'AES256' }),
+  );
   sealed.set(Key, Body);
 }
 
@@ -181,7 +183,9 @@ try {
     say(`Ready and whole, with ${wanted.layout} on ${wanted.members} members.`);
   }
   const { requests, failures, wrong } = await load.finish();
-  say(`${requests - failures.length} of ${requests} requests were served, and ${wrong.length} objects were lost or wrong.`);
+  say(
+    `${requests - failures.length} of ${requests} requests were served, and ${wrong.length} objects were lost or wrong.`,
+  );
   assert.deepEqual(wrong, []);
 } catch (error) {
   console.error(error);

@@ -94,7 +94,9 @@ export function act(pass: ActPass, map: ClusterMap, draft: Draft, observed: Obse
   const restarts = paused ? undefined : rollRestarts(pass, groups, servers, oneByOne, isHeld);
   // A member that is being restarted may still look up.
   const isClosed = isHeld || pass.actions.some(({ kind }) => kind === 'restart');
-  const disruption = isClosed ? { ...oneByOne, anyOneOf: [] } : withDrainedNode(oneByOne, groups, roster, servers, health);
+  const disruption = isClosed
+    ? { ...oneByOne, anyOneOf: [] }
+    : withDrainedNode(oneByOne, groups, roster, servers, health);
   const next = draft.finish(() => storedEpochsOf(map, roster));
   return { ...scaling, map: next, health, unplaced, disruption, restarts, loss };
 }

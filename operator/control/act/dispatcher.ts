@@ -54,7 +54,9 @@ export class Dispatcher {
     this.groups = draft.groups;
     this.room = new Room(roster, this.groups, pass.working.stored?.groups ?? []);
     const index = indexOf(this.groups);
-    this.quotas = rules.goals.map(({ set, layouts }) => new ShapeQuota(indexOfSet(this.groups, set).comingShapes, layouts));
+    this.quotas = rules.goals.map(
+      ({ set, layouts }) => new ShapeQuota(indexOfSet(this.groups, set).comingShapes, layouts),
+    );
     this.moving = index.moving.length;
     for (const group of index.moving) {
       const { current, next } = this.groups[group] as Required<Group>;

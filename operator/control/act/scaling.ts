@@ -97,7 +97,8 @@ export function scale(pass: ActPass, draft: Draft, observed: Observed, planned: 
     const { id } = server.member!;
     // A local disk that is given up must be wiped before it can be used again, so it waits for its node to return.
     const { freeVolumes } = pass.observation;
-    const writtenOff = (!freeVolumes && downFor(pass, id, writeOffMs(pass, pass.kept.outages[id]!))) || !server.instance;
+    const writtenOff =
+      (!freeVolumes && downFor(pass, id, writeOffMs(pass, pass.kept.outages[id]!))) || !server.instance;
     const inTheWay = asked - present > room() && (!freeVolumes || freeVolumes.length > Math.max(0, room()));
     // A member that did not come back from an upgrade is kept, because it is what holds the upgrade.
     if ((writtenOff || inTheWay) && pass.kept.restarting?.name !== server.name) {

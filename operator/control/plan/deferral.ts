@@ -75,8 +75,7 @@ export function defer(
   const due = dueThisRound(pass, lostIds, common?.periodMs);
   const thinSince = new Map<number, number>();
   pass.note({ thinSince });
-  if (!common || damage.repairs.length === 0 || isRearranging(pass, servers))
-    return { ...damage, deferred: new Map() };
+  if (!common || damage.repairs.length === 0 || isRearranging(pass, servers)) return { ...damage, deferred: new Map() };
   const toClear = namesToClear(pass, servers);
   const read = common.mode === 'on-read' ? groupsRead(groups, roster) : undefined;
 

@@ -103,7 +103,12 @@ function countStored(
   return stored;
 }
 
-export function storedIn(pass: PlanPass, sets: readonly GroupSet[], groups: readonly Group[], roster: Roster): Stored[] {
+export function storedIn(
+  pass: PlanPass,
+  sets: readonly GroupSet[],
+  groups: readonly Group[],
+  roster: Roster,
+): Stored[] {
   const counted = countStored(pass, sets, groups, roster);
   const stored = sets.map((set) => {
     const bytes = bytesIn(counted.groups, set);

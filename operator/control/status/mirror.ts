@@ -29,7 +29,9 @@ function objectsCovered(map: ClusterMap, roster: Roster): number | undefined {
 function fillStatus({ mirror }: ClusterMap, reports: readonly MirrorReport[]): MirrorStatus['fill'] {
   if (!mirror?.fill) return undefined;
   const orders = new Map(mirror.refills.map(({ group, since }) => [group, since]));
-  const begun = reports.flatMap(({ filling = [] }) => filling).filter(({ group, since }) => orders.get(group) === since);
+  const begun = reports
+    .flatMap(({ filling = [] }) => filling)
+    .filter(({ group, since }) => orders.get(group) === since);
   // Two members report a group while it changes senders.
   const byGroup = new Map(begun.map((counts) => [counts.group, counts]));
   return { pass: mirror.fill.pass, ...sumOfFills([mirror.fill.finished, ...byGroup.values()]) };

@@ -44,7 +44,10 @@ function bytesLeft(
     const leaving = new Map(
       shapes.map(({ layout }) => [layout, Math.max(0, 1 - groupsIn(goal.layouts, layout) / groupsIn(shapes, layout))]),
     );
-    return groupsOfSet(set).reduce((sum, group) => sum + bytes[group]! * leaving.get(groups[group]!.current.layout)!, left);
+    return groupsOfSet(set).reduce(
+      (sum, group) => sum + bytes[group]! * leaving.get(groups[group]!.current.layout)!,
+      left,
+    );
   }, 0);
 }
 

@@ -54,9 +54,10 @@ export function targetStatus(
   const { shapes } = indexOfSet(map.groups, planning.set);
   const isCurrent = isDeepStrictEqual(bucket?.target, map.buckets.find(({ id }) => id === bucket?.id)?.target);
   const atGoal = indexOf(map.groups).busy.length === 0 && hasArrived(planned, map);
-  const expected = isCurrent && planning.kept.goal
-    ? verdict.target(planned, servers, mirror, atGoal)
-    : verdict.unknown('Planning', 'The target is being planned for.');
+  const expected =
+    isCurrent && planning.kept.goal
+      ? verdict.target(planned, servers, mirror, atGoal)
+      : verdict.unknown('Planning', 'The target is being planned for.');
   return {
     ...(bucket && { bucket: bucket.name }),
     asked: askedStatus(planning.request.settings.target),

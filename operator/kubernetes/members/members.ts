@@ -93,7 +93,8 @@ export class Members {
       rack: notes.rack,
       node: notes.node,
       nodeDown: this.#isNodeDown(member),
-      nodeCordoned: notes.node !== undefined && this.#context.caches.nodes.get({ name: notes.node })?.spec?.unschedulable,
+      nodeCordoned:
+        notes.node !== undefined && this.#context.caches.nodes.get({ name: notes.node })?.spec?.unschedulable,
       sizeBytes: this.#largerSizeOf(claim),
       pending: whyPending(member),
       lastExit: lastExitOf(pod),

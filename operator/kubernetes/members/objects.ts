@@ -1,6 +1,11 @@
 // A member is a claim and a one-replica StatefulSet, so that any one can be retired and pods return without an operator.
 import type { z } from 'zod';
-import { MEMBER_CONFIG_VARIABLE, MEMBER_ENVIRONMENT, SIZE_FILE_VARIABLE, type memberConfigSchema } from '../../../cluster/member-config.ts';
+import {
+  MEMBER_CONFIG_VARIABLE,
+  MEMBER_ENVIRONMENT,
+  SIZE_FILE_VARIABLE,
+  type memberConfigSchema,
+} from '../../../cluster/member-config.ts';
 import type { Claim, Container, PodTemplate, StatefulSet } from '../../../kube/kinds.ts';
 import { digestOf, retainedMetadata, labelsOf, ownedMetadata } from '../children/apply.ts';
 import type { ClusterContext } from '../context.ts';

@@ -41,7 +41,8 @@ export function whyPending({ claim, set, pod }: MemberParts): string | undefined
   const scheduled = pod?.status?.conditions?.find(({ type }) => type === 'PodScheduled');
   if (scheduled?.status !== 'False') return undefined;
   const why = (scheduled.message ?? '').replace(/\.? (no new claims|preemption|not found$).*/s, '');
-  if (!claim?.spec || claim.spec.volumeName || !why.includes(NO_FREE_VOLUME)) return `its pod cannot be scheduled: ${why}`;
+  if (!claim?.spec || claim.spec.volumeName || !why.includes(NO_FREE_VOLUME))
+    return `its pod cannot be scheduled: ${why}`;
   const { storageClassName, resources } = claim.spec;
   const wanted = `a PersistentVolume of the class ${storageClassName} with at least ${resources?.requests?.storage}`;
   return `no free volume is left on a node that it may use: add ${wanted}`;

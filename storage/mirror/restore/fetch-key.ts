@@ -121,7 +121,9 @@ export async function fetchKey(
     const state = versionedBucket(found) && {
       versioning: { ...(await makeWay(context, found)), lock: await lockOfNewVersion(context, found, undefined) },
     };
-    const version: Version = ballot ? [epoch, counter, writeId, [ballot[0], ballot[1], owner], owner] : [epoch, counter, owner];
+    const version: Version = ballot
+      ? [epoch, counter, writeId, [ballot[0], ballot[1], owner], owner]
+      : [epoch, counter, owner];
     const value = { modifiedAt: object.modifiedAt, attributes, blobs, ...state };
     await (replaces ? ingest.replace(found, value) : ingest.commit({ version, value }));
   } catch (error) {

@@ -46,7 +46,7 @@ export class Ingest {
   /** Takes the place of exactly the record that was found, so that no client's write is undone. No value deletes it. */
   async replace(found: Found, value?: RecordValue): Promise<void> {
     const swap = new CompareAndSwap(this.context, async (now, sent) => {
-      if (!now.map.conditionalWrites) throw awaitsUpgrade('Later passes');
+      if (!now.map.upgraded) throw awaitsUpgrade('Later passes');
       this.requireNoMove(now);
       requireUnversioned(now);
       if (sent > 0 || idOf(now.record) !== idOf(found.record))

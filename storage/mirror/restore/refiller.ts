@@ -146,7 +146,10 @@ export class Refiller {
     const { site } = this.connection.mirror;
     if (!site.readOnly) return;
     const names: string[] = [];
-    for await (const { key, record } of walkKeys(this.context, { prefix: keyPrefix(id, OBJECTS), expected: PAGE_KEYS })) {
+    for await (const { key, record } of walkKeys(this.context, {
+      prefix: keyPrefix(id, OBJECTS),
+      expected: PAGE_KEYS,
+    })) {
       if (isImported(site, record) && names.push(nameOf(key)) === PAGE_KEYS) yield names.splice(0);
     }
     yield names;

@@ -92,7 +92,8 @@ export class Channel {
     const { socket, queue, queuedBytes, whenWritten } = this;
     if (queue.length === 0) return;
     [this.queue, this.queuedBytes, this.whenWritten] = [[], 0, []];
-    const done = whenWritten.length > 0 ? (error?: unknown) => error || whenWritten.forEach((tell) => tell()) : undefined;
+    const done =
+      whenWritten.length > 0 ? (error?: unknown) => error || whenWritten.forEach((tell) => tell()) : undefined;
     if (queue.length === 1) return void socket.write(queue[0]!, done);
     if (queuedBytes <= JOIN_BYTES) return void socket.write(Buffer.concat(queue, queuedBytes), done);
     socket.cork();

@@ -200,7 +200,11 @@ export class FragmentReceiver {
     }
   }
 
-  private record(request: StageRequest, length: number, bytesOf: (index: number) => NewFragment['bytes']): Promise<void> {
+  private record(
+    request: StageRequest,
+    length: number,
+    bytesOf: (index: number) => NewFragment['bytes'],
+  ): Promise<void> {
     const { reference, blob, rows } = request;
     return this.tables.update((txn) => {
       rows.forEach((row, index) => this.fragments.add(txn, reference, blob, { row, length, bytes: bytesOf(index) }));

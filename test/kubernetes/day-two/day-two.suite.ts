@@ -24,7 +24,9 @@ const space = useNamespace('day-two');
 const store = space.cluster('store');
 const disks = space.cluster('disks', { 'eris.dev/groups': '32' });
 const guide = readFileSync(join(ROOT, 'docs/guide/local-disks.md'), 'utf8');
-const [storageClass, volume, recipe] = parseAllDocuments(/```yaml\n([^]*?)```/.exec(guide)[1]).map((each) => each.toJS());
+const [storageClass, volume, recipe] = parseAllDocuments(/```yaml\n([^]*?)```/.exec(guide)[1]).map((each) =>
+  each.toJS(),
+);
 let storeClient, disksClient, follower;
 
 const open = (...nodes) => kubectl('label', 'node', ...nodes, `${OPEN}=yes`, '--overwrite');
@@ -96,7 +98,11 @@ it.concurrent("follows the guide's recipe for local disks, and fills each by its
   await space.apply(storageClass);
   for (const [node, sizes] of Object.entries(DISKS)) for (const size of sizes) await addDisk(node, size);
   // With so few disks the planner might give each a slot of every group.
-  const small = { capacity: '64Mi', storage: { ...recipe.spec.storage, size: '32Mi' }, redundancy: { layout: 'replica-3' } };
+  const small = {
+    capacity: '64Mi',
+    storage: { ...recipe.spec.storage, size: '32Mi' },
+    redundancy: { layout: 'replica-3' },
+  };
   await disks.apply({ ...recipe.spec, ...small });
   // A tenth of each volume is kept for repair.
   const room = 0.9 * 384 * MIB;
@@ -115,7 +121,9 @@ it.concurrent("follows the guide's recipe for local disks, and fills each by its
   // Equal shares would leave the largest under a third full, and the smallest nearly full.
   expect(Math.min(...percents)).toBeGreaterThan(30);
   expect(Math.max(...percents)).toBeLessThan(75);
-  expect((await disks.pods()).map(({ status }) => status.containerStatuses[0].restartCount)).toEqual([0, 0, 0, 0, 0, 0]);
+  expect((await disks.pods()).map(({ status }) => status.containerStatuses[0].restartCount)).toEqual([
+    0, 0, 0, 0, 0, 0,
+  ]);
 });
 
 it.concurrent('locates an object, and writes a diagnosis that does not name it', async () => {
@@ -146,7 +154,10 @@ it('says when no free volume is left, takes one that is added, and lets a node o
     const claims = uidsOf(await space.list(CLAIMS, 'eris.dev/cluster=disks'));
     try {
       await kubectl('drain', 'node-4', '--ignore-daemonsets', '--delete-emptydir-data', '--timeout=2m');
-      await disks.until('both to be missed', ({ members }) => members.filter(({ state }) => state === 'Down').length === 2);
+      await disks.until(
+        'both to be missed',
+        ({ members }) => members.filter(({ state }) => state === 'Down').length === 2,
+      );
     } finally {
       await kubectl('uncordon', 'node-4');
     }

@@ -94,7 +94,8 @@ it('gives two buckets different layouts on the same members, in fewer raw bytes 
   /** Of the fragments that the members hold, once that is what the layouts predict. */
   const rawBytesUnder = (status) =>
     until('the raw bytes to be those of the layouts', async () => {
-      const expected = OBJECTS * OBJECT_BYTES * (targetIn(status, 'vault').overhead + targetIn(status, 'cache').overhead);
+      const expected =
+        OBJECTS * OBJECT_BYTES * (targetIn(status, 'vault').overhead + targetIn(status, 'cache').overhead);
       const rawBytes = totalOf(await leadersPage(), 'eris_raw_bytes', labels);
       expect(rawBytes / expected).toBeCloseTo(1, 1);
       return rawBytes;
@@ -112,7 +113,9 @@ it('gives two buckets different layouts on the same members, in fewer raw bytes 
   const atStricter = await rawBytesUnder(alike);
 
   await setTarget('cache', loose);
-  const apart = await store.settled((status) => targetIn(status, 'cache').overhead < targetIn(status, 'vault').overhead);
+  const apart = await store.settled(
+    (status) => targetIn(status, 'cache').overhead < targetIn(status, 'vault').overhead,
+  );
   expect(apart.members.map(({ id }) => id)).toEqual(alike.members.map(({ id }) => id));
   const atOwnTargets = await rawBytesUnder(apart);
   console.log(`${atOwnTargets} raw bytes at their own targets, and ${atStricter} at the stricter.`);

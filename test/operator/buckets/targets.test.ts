@@ -20,7 +20,11 @@ const documents = ['backups', 'cache'].map((name) => ({
   spec: { cluster: 'test', cors: CORS },
 }));
 const objects = documents.flatMap(({ metadata }) =>
-  Array.from({ length: OBJECTS }, (_, key) => ({ Bucket: metadata.name, Key: `${key}`, Body: randomBytes(OBJECT_BYTES) })),
+  Array.from({ length: OBJECTS }, (_, key) => ({
+    Bucket: metadata.name,
+    Key: `${key}`,
+    Body: randomBytes(OBJECT_BYTES),
+  })),
 );
 let cluster, s3;
 
@@ -62,8 +66,10 @@ beforeAll(async () => {
   const env = { ERIS_CONTROL_TUNING: JSON.stringify({ groups: 4, voluntaryShare: 1 }) };
   cluster = await startLocalCluster({ documents, spec, env });
   s3 = sdkFor(cluster);
-  await cluster.until('the buckets', ({ resources }) =>
-    resources.length > 0 && resources.every(({ status }) => conditionOf(status, 'Ready').status === 'True'),
+  await cluster.until(
+    'the buckets',
+    ({ resources }) =>
+      resources.length > 0 && resources.every(({ status }) => conditionOf(status, 'Ready').status === 'True'),
   );
   await Promise.all(objects.map((object) => s3.putObject(object)));
 }, 120_000);

@@ -81,7 +81,13 @@ export class Rig {
     });
     const nothingDone = { applied: new Map(), undeletable: new Set(), delivered: new Set(), keys: [], deleted: [] };
     const usage = { isComplete: false, buckets: new Map() };
-    this.surroundings.claims = { home: 'home', tenants: buckets.map(({ namespace }) => ({ namespace })), buckets, usage, ...nothingDone };
+    this.surroundings.claims = {
+      home: 'home',
+      tenants: buckets.map(({ namespace }) => ({ namespace })),
+      buckets,
+      usage,
+      ...nothingDone,
+    };
     return this;
   }
 

@@ -53,7 +53,10 @@ it.each([
     disk('raw', { volumeMode: 'Block' }),
     disk('of another class', { storageClassName: 'other' }),
   ];
-  const caches = { classes: cacheOf([{ metadata: { name: 'disks', annotations }, provisioner }]), volumes: cacheOf(volumes) };
+  const caches = {
+    classes: cacheOf([{ metadata: { name: 'disks', annotations }, provisioner }]),
+    volumes: cacheOf(volumes),
+  };
   const free = freeLocalVolumes(caches, { storageClassName, sizeBytes: 1024 }, ({ name }) => name === 'c-1');
   expect(free?.map(({ metadata }) => metadata.name)).toEqual(names);
 });
@@ -63,7 +66,9 @@ it.each([
   [{ matchFields: [{ key: 'metadata.name', operator: 'In', values: ['y.example'] }] }, 'y.example'],
   [{ matchExpressions: [{ key: 'kubernetes.io/hostname', operator: 'In', values: ['gone'] }] }, undefined],
 ])('a local volume with the affinity %j is on %s', (term, node) => {
-  const nodes = ['x', 'y'].map((name) => ({ metadata: { name: `${name}.example`, labels: { 'kubernetes.io/hostname': name } } }));
+  const nodes = ['x', 'y'].map((name) => ({
+    metadata: { name: `${name}.example`, labels: { 'kubernetes.io/hostname': name } },
+  }));
   const volume = disk('a', { nodeAffinity: { required: { nodeSelectorTerms: [term] } } });
   expect(nodeOfLocalVolume({ nodes: cacheOf(nodes) }, volume)).toBe(node);
 });

@@ -29,7 +29,12 @@ class Servers extends Rig {
     for (const member of this.on(undefined)) {
       this.free.sort((a, b) => this.on(a.node).length - this.on(b.node).length || a.sizeBytes - b.sizeBytes);
       const { node, sizeBytes } = this.free.shift() ?? {};
-      Object.assign(member, { node, sizeBytes, zone: node && 'a', pending: node ? undefined : 'no free volume is left' });
+      Object.assign(member, {
+        node,
+        sizeBytes,
+        zone: node && 'a',
+        pending: node ? undefined : 'no free volume is left',
+      });
     }
     return { ...super.observe(), freeVolumes: [...this.free] };
   }
@@ -63,19 +68,26 @@ it('gives each disk slots by its size', () => {
 });
 
 it('counts a larger disk as larger, and so takes no more disks than the data needs', () => {
-  const rig = new Servers({ x: [8, 8], y: [8, 8], z: [8, 8], w: [8, 8] }, { capacity: '5Ti', redundancy: { layout: 'replica-3' } });
+  const rig = new Servers(
+    { x: [8, 8], y: [8, 8], z: [8, 8], w: [8, 8] },
+    { capacity: '5Ti', redundancy: { layout: 'replica-3' } },
+  );
   expect([rig.condition('TargetMet').reason, rig.members.size]).toEqual(['Met', 3]);
 });
 
 it('does not count on room that a small node keeps it from using', () => {
   const spec = { members: { min: 5, max: 5 }, redundancy: { layout: 'replica-3' } };
-  const reasonFor = (capacity) => new Servers({ x: [1], y: [4, 4], z: [4, 4] }, { ...spec, capacity }).condition('TargetMet');
+  const reasonFor = (capacity) =>
+    new Servers({ x: [1], y: [4, 4], z: [4, 4] }, { ...spec, capacity }).condition('TargetMet');
   expect(reasonFor('800Gi').reason).toBe('Met');
   expect(reasonFor('2Ti')).toMatchObject({ status: 'False', message: expect.stringContaining('room') });
 });
 
 it('says that no free volume is left, and takes one that is added', () => {
-  const rig = new Servers(THREE, ALL_SIX).edit({ members: { min: 7, max: 12 } }).wait(MINUTE).wait(MINUTE);
+  const rig = new Servers(THREE, ALL_SIX)
+    .edit({ members: { min: 7, max: 12 } })
+    .wait(MINUTE)
+    .wait(MINUTE);
   expect(rig.condition('Reconciling').message).toContain('no free volume is left');
   rig.addDisks('z', [2]).wait(MINUTE);
   expect(rig.groupsOf('c-7')).not.toEqual([]);
@@ -84,7 +96,10 @@ it('says that no free volume is left, and takes one that is added', () => {
 it('moves slots that had to share a node onto a node that is added', () => {
   const rig = new Servers(THREE, { ...ALL_SIX, redundancy: { layout: 'replica-4' } });
   expect(rig.mostOnANode).toBe(2);
-  rig.addDisks('w', [1]).edit({ members: { min: 7, max: 12 } }).wait(MINUTE);
+  rig
+    .addDisks('w', [1])
+    .edit({ members: { min: 7, max: 12 } })
+    .wait(MINUTE);
   expect(rig.mostOnANode).toBe(1);
 });
 

@@ -16,8 +16,12 @@ function holding(bucketBytes, spec = FIVE, tuning = {}) {
 }
 
 const targetOf = (rig, name?) => rig.decision.findings.targets.find(({ bucket }) => bucket === name);
-const layoutOf = (rig, name?) => targetOf(rig, name).layouts.map((layout) => layout.name).join();
-const groupsOf = (rig, name) => groupsOfSet(setOfBucket(rig.map, rig.map.buckets.find((each) => each.name === name)?.id));
+const layoutOf = (rig, name?) =>
+  targetOf(rig, name)
+    .layouts.map((layout) => layout.name)
+    .join();
+const groupsOf = (rig, name) =>
+  groupsOfSet(setOfBucket(rig.map, rig.map.buckets.find((each) => each.name === name)?.id));
 const verdictsOf = (rig) => rig.decision.findings.targets.map(({ met }) => met.reason);
 
 test('a raise moves the data at once, and a lowering or a removal only after lowerAfter', () => {
@@ -42,7 +46,10 @@ test('a raise moves the data at once, and a lowering or a removal only after low
   expect(verdictsOf(rig)).toEqual(['Met', 'Met', 'Met']);
   expect(rig.status.overhead).toBeCloseTo((2.5 + 4 * 1.25) / 5, 1);
 
-  rig.hold({ backups: undefined, cache: undefined }).settle().wait(50 * MINUTE);
+  rig
+    .hold({ backups: undefined, cache: undefined })
+    .settle()
+    .wait(50 * MINUTE);
   expect(layouts()).toEqual(['rs-3+2', 'rs-2+3', 'rs-3+2']);
   rig.wait(11 * MINUTE);
   expect(layouts()).toEqual(['rs-3+2', 'rs-3+2', 'rs-3+2']);
@@ -53,7 +60,15 @@ test('a raise moves the data at once, and a lowering or a removal only after low
 test('a pinned layout is for buckets with no target, and one that loses its target waits before it goes there', () => {
   const rig = holding({ backups: GIB }, { ...FIVE, redundancy: { layout: 'rs-3+2' } });
   expect(layoutOf(rig.hold({ backups: BACKUPS }).settle(), 'backups')).toBe('rs-2+3');
-  expect(layoutOf(rig.hold({ backups: undefined }).settle().wait(50 * MINUTE), 'backups')).toBe('rs-2+3');
+  expect(
+    layoutOf(
+      rig
+        .hold({ backups: undefined })
+        .settle()
+        .wait(50 * MINUTE),
+      'backups',
+    ),
+  ).toBe('rs-2+3');
   expect(layoutOf(rig.wait(11 * MINUTE), 'backups')).toBe('rs-3+2');
 });
 
@@ -76,7 +91,10 @@ test('members are added for a target and for the room that it takes, and given b
   expect(grown.space.usedPercent).toSatisfy((used) => used > 60 && used < 90);
   const strict = layoutOf(rig, 'backups');
 
-  rig.hold({ backups: CACHE }).settle().wait(50 * MINUTE);
+  rig
+    .hold({ backups: CACHE })
+    .settle()
+    .wait(50 * MINUTE);
   expect([rig.status.memberCount, layoutOf(rig, 'backups')]).toEqual([grown.memberCount, strict]);
   for (let hours = 0; hours < 3; hours++) rig.wait(HOUR);
   expect(rig.status.memberCount).toBeLessThan(grown.memberCount);
@@ -97,10 +115,13 @@ test('a raise that has no room is refused, and changes nothing for the others', 
   expect(layoutOf(rig.wait(MINUTE), 'orders')).toBe('rs-2+3');
 });
 
-test("a tenant gets no less survive than the cluster has, and no more than three raw bytes for one", () => {
+test('a tenant gets no less survive than the cluster has, and no more than three raw bytes for one', () => {
   const rig = holding({ 'shop/cache': GIB, 'shop/vault': GIB, vault2: GIB });
   const absurd = { durability: `99.${'9'.repeat(30)}%` };
-  rig.hold({ 'shop/cache': CACHE, 'shop/vault': absurd, vault2: absurd }).settle().wait(2 * HOUR);
+  rig
+    .hold({ 'shop/cache': CACHE, 'shop/vault': absurd, vault2: absurd })
+    .settle()
+    .wait(2 * HOUR);
   expect(['cache', 'vault', 'vault2'].map((name) => layoutOf(rig, name))).toEqual(['rs-3+2', 'rs-2+3', 'replica-5']);
   expect(verdictsOf(rig)).toEqual(['Met', 'Met', 'TargetUnreachable', 'TargetUnreachable']);
   expect(rig.condition('TargetMet').status).toBe('True');
@@ -118,7 +139,10 @@ test('a bucket that is deleted while its data moves is forgotten, and those afte
 });
 
 test('in mode advise a target moves nothing, and says what it would', () => {
-  const rig = holding({ backups: GIB }).edit({ mode: 'advise' }).hold({ backups: BACKUPS }).wait(2 * HOUR);
+  const rig = holding({ backups: GIB })
+    .edit({ mode: 'advise' })
+    .hold({ backups: BACKUPS })
+    .wait(2 * HOUR);
   expect([layoutOf(rig, 'backups'), verdictsOf(rig)[1]]).toEqual(['rs-3+2', 'NotManaged']);
   expect(rig.status.advice).toContain('The bucket backups would go from rs-3+2 to rs-2+3');
 });
@@ -131,7 +155,8 @@ function repairOrder(rig, lost, names) {
   rig.settle(() => {
     const now = [...rig.map.groups.keys()].filter((group) => rig.map.groups[group].next && !begun.has(group));
     for (const group of now) begun.add(group);
-    if (now.length > 0) order.push(new Set(now.map((group) => names.find((name) => groupsOf(rig, name).includes(group)))));
+    if (now.length > 0)
+      order.push(new Set(now.map((group) => names.find((name) => groupsOf(rig, name).includes(group)))));
   });
   return order;
 }
@@ -140,9 +165,15 @@ const SLOW_REPAIR = { ...FIVE, repair: { bandwidth: '1Mi', mode: 'eager' } };
 
 test('repair goes first to what is nearest to missing its own target, not to what has least to spare', () => {
   const rig = holding({ backups: GIB, scratch: GIB }, SLOW_REPAIR, { movesPerMover: 1 });
-  rig.hold({ scratch: { durability: '99%' }, backups: BACKUPS }).settle().wait(2 * HOUR);
+  rig
+    .hold({ scratch: { durability: '99%' }, backups: BACKUPS })
+    .settle()
+    .wait(2 * HOUR);
   const allowed = targetOf(rig, 'backups').predicted.annualLossProbability * 2;
-  rig.hold({ scratch: { durability: '99%' }, backups: { ...BACKUPS, durability: `${(100 - 100 * allowed).toFixed(14)}%` } });
+  rig.hold({
+    scratch: { durability: '99%' },
+    backups: { ...BACKUPS, durability: `${(100 - 100 * allowed).toFixed(14)}%` },
+  });
   expect([layoutOf(rig.settle(), 'scratch'), layoutOf(rig, 'backups')]).toEqual(['rs-3+2', 'rs-2+3']);
   expect(repairOrder(rig, ['c-1'], ['backups', 'scratch'])[0]).toEqual(new Set(['backups']));
 });
@@ -174,7 +205,15 @@ test('with a member down, no eviction may stop a bucket that has less to spare t
     return anyOneOf;
   };
   expect(evictableWithOneDown()).toHaveLength(8);
-  expect(layoutOf(rig.hold({ logs: { durability: '99.99%' } }).settle().wait(2 * HOUR), 'logs')).toBe('rs-7+2');
+  expect(
+    layoutOf(
+      rig
+        .hold({ logs: { durability: '99.99%' } })
+        .settle()
+        .wait(2 * HOUR),
+      'logs',
+    ),
+  ).toBe('rs-7+2');
   expect(rig.decision.disruption.anyOneOf).toHaveLength(9);
   expect(evictableWithOneDown()).toEqual([]);
 });

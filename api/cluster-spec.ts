@@ -192,12 +192,12 @@ const repairFields = z.strictObject({
     .describe('When lost slots are rebuilt. auto waits only where that saves traffic and the target still holds.'),
   threshold: countField(1, MAX_SLOTS)
     .optional()
-    .describe('For lazy: the lost slots at which a group is mended. Unset, 2.'),
+    .describe('For lazy: the lost slots at which a group is repaired. Unset, 2.'),
   period: durationField({ min: '1s' }).optional().describe('For periodic: the time between rounds. Unset, 1d.'),
   floor: countField(2, MAX_SLOTS)
     .optional()
     .describe(
-      'In any mode, a group that can lose fewer volumes than this is mended at once. Unset, 2, or what survive needs.',
+      'In any mode, a group that can lose fewer volumes than this is repaired at once. Unset, 2, or what survive needs.',
     ),
   after: durationField()
     .optional()

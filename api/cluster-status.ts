@@ -114,7 +114,7 @@ export const clusterStatusSchema = z.object({
   danger: z
     .object({
       groupsAtRisk: count.describe('Damaged groups that can lose no further volume.'),
-      repairIsStuck: z.boolean().describe('Repair is due, and for 15 minutes nothing was copied or mended.'),
+      repairIsStuck: z.boolean().describe('Repair is due, and for 15 minutes nothing was copied or repaired.'),
     })
     .optional()
     .describe('Present while the damage calls for a person.'),
@@ -168,7 +168,7 @@ export const clusterStatusSchema = z.object({
   repair: z
     .object({
       mode: z.enum(['eager', 'lazy', 'on-read', 'periodic']).describe('The mode in force, which is what auto chose.'),
-      rule: z.string().describe('When a group is mended.'),
+      rule: z.string().describe('When a group is repaired.'),
       deferredGroups: count.describe('Damaged groups whose repair waits on purpose.'),
       afterSeconds: z
         .number()

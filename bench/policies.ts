@@ -34,7 +34,7 @@ const POLICIES: Record<string, Partial<ClusterSpecInput>> = {
 
 for (const [name, policy] of Object.entries(POLICIES)) {
   const { samples } = simulate(scenarioOf(resolveSettings({ ...CLUSTER, ...policy }), YEARS * YEAR_MS), 1);
-  const { volumesLost, repairBytes, rebalanceBytes, mendingMs, groupsMended } = addUp(
+  const { volumesLost, repairBytes, rebalanceBytes, repairingMs, groupsRepaired } = addUp(
     samples.map(({ ledger }) => ledger),
   );
   const { predicted } = samples.at(-1)!;
@@ -46,7 +46,7 @@ for (const [name, policy] of Object.entries(POLICIES)) {
     Math.abs(repairBytes / volumesLost / predicted.repairBytes - 1) <= TOLERANCE,
   );
   console.log(
-    `     Evening out: ${perVolume(rebalanceBytes)}. A slot stays lost for ${(mendingMs / groupsMended / HOUR_MS).toFixed(1)} h. ` +
+    `     Evening out: ${perVolume(rebalanceBytes)}. A slot stays lost for ${(repairingMs / groupsRepaired / HOUR_MS).toFixed(1)} h. ` +
       `Predicted: ${formatFigure(predicted.annualLossProbability)} a year for an object, ${formatFigure(predicted.meanYearsToDataLoss)} years to any loss.`,
   );
 }

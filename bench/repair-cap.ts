@@ -38,11 +38,11 @@ for (const { cap, ...stock } of CASES) {
     const [name, { member }] = [...cluster.running][0]!;
     await cluster.loseVolume(name);
     const samples: Sample[] = [];
-    const mended = cluster.until('the repair to end', (status, map) => {
+    const repaired = cluster.until('the repair to end', (status, map) => {
       return isWhole(status, map) && map.groups.every(({ current }) => !current.members.includes(member.id));
     });
     do samples.push({ ...cluster.sockets.read(), atMs: performance.now() });
-    while (await Promise.race([mended, sleep(SAMPLE_MS, true)]));
+    while (await Promise.race([repaired, sleep(SAMPLE_MS, true)]));
 
     const [first, last] = [samples[0]!, samples.at(-1)!];
     const seconds = (last.atMs - first.atMs) / 1000;

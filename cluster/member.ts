@@ -30,11 +30,11 @@ export interface SlotReport {
   tombstones: number;
   /** Fragment bytes that no record here names. Only a move frees those that stay. */
   orphanBytes: number;
-  /** Keys whose fragments are missing or bad here. The member mends these itself. */
+  /** Keys whose fragments are missing or bad here. The member repairs these itself. */
   missing: number;
   /** Keys that cannot be rebuilt although every holder has answered or is gone. */
   lost: number;
-  /** A record here failed its checksum. Only a move mends that. */
+  /** A record here failed its checksum. Only a move repairs that. */
   corrupt: boolean;
   /** It has lately pulled all the commits of enough peers to hold every acknowledged record. */
   caughtUp: boolean;
@@ -116,7 +116,7 @@ export interface MemberReport {
   /** Groups whose data a client has read through it while a member of `current` was, and still is, gone or silent. */
   readGroups?: { group: number; generation: number }[];
   bucketRequests: BucketRequest[];
-  /** Fragment bytes that moves and mending have written, and have sent or fetched over the network, from here. */
+  /** Fragment bytes that moves and repairs have written, and have sent or fetched over the network, from here. */
   repair: { writtenBytes: number; networkBytes: number };
   scrub: { finishedAt?: number; badFragments: number };
   errors?: BackgroundErrorReport;

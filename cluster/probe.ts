@@ -3,7 +3,7 @@ import { sign } from './admin-auth.ts';
 
 /**
  * Every cluster has this bucket, and no map names it. S3 allows no such name, so no user's bucket can have it. Its
- * objects are read once and never again: they are not counted, mended, moved or missed.
+ * objects are read once and never again: they are not counted, repaired, moved or missed.
  */
 export const PROBE_BUCKET = { id: 0, name: 'eris.-probe' };
 export const PROBE_KEY_ID = 'eris.-probe';

@@ -76,13 +76,13 @@ export class BackgroundTasks {
   /** Whether it has lately reached a majority of some group. One that is cut off could serve nothing. */
   get inTouch(): boolean {
     const { host, tuning } = this.context;
-    return host.clock.elapsed() - this.inTouchAt < IN_TOUCH_ROUNDS * tuning.upkeepMs;
+    return host.clock.elapsed() - this.inTouchAt < IN_TOUCH_ROUNDS * tuning.roundMs;
   }
 
   start(): void {
     if (this.stopping.signal.aborted) return;
     for (const name of Object.keys(this.tasks)) void this.run(name);
-    this.cancelTick = this.context.host.clock.after(this.context.tuning.upkeepMs, () => this.start());
+    this.cancelTick = this.context.host.clock.after(this.context.tuning.roundMs, () => this.start());
   }
 
   mapChanged(): void {

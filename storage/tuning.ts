@@ -21,7 +21,7 @@ export interface Tuning {
   /** How long a pin or a half-sent fragment outlives its last sign of life. */
   leaseMs: number;
   /** The pause between rounds of catch-up, repair and clean-up. */
-  upkeepMs: number;
+  roundMs: number;
   /** The pause between readings of the cluster's secret and certificates. */
   credentialsMs: number;
   /** How long a block must stay unreadable before it counts as lost. An I/O error may pass, and giving up is final. */
@@ -51,7 +51,7 @@ export const DEFAULT_TUNING: Tuning = {
   inlineBytes: 16 * 1024,
   pageRows: 500,
   leaseMs: 120_000,
-  upkeepMs: 1000,
+  roundMs: 1000,
   credentialsMs: 2000,
   readErrorGraceMs: 60_000,
   concurrentMoves: 4,

@@ -99,7 +99,7 @@ function isWorthTrying(change: Change, state: Value | undefined, waiting: Step[]
 
 /**
  * The steps that prove a history bad, and the changes whose data they name. A change is left out only if the history
- * is still bad when that change may take effect at any later time, or never, so nothing that is left out could mend it.
+ * is still bad when that change may take effect at any later time, or never, so nothing that is left out could fix it.
  */
 export function smallestFailure<S extends Step>(history: readonly S[], budget?: Budget): S[] {
   const proof = new Set(history);

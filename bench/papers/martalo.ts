@@ -75,8 +75,11 @@ export function upkeep(): Comparison {
         readLater(group);
       });
     if (readEveryDays) for (const group of world.store.map!.groups.keys()) readLater(group);
-    const { repairBytes, volumesLost, mendingMs, groupsMended, groupsLost } = years.play();
-    return { label, measured: [repairBytes / volumesLost / 2 ** 40, mendingMs / groupsMended / DAY_MS, groupsLost] };
+    const { repairBytes, volumesLost, repairingMs, groupsRepaired, groupsLost } = years.play();
+    return {
+      label,
+      measured: [repairBytes / volumesLost / 2 ** 40, repairingMs / groupsRepaired / DAY_MS, groupsLost],
+    };
   };
   return {
     title: 'Martalò: periodic against sporadic upkeep',

@@ -88,12 +88,12 @@ export function repairOrder(): Comparison {
       Math.min(...world.store.map!.groups[group]!.current.members.map((id) => lostAtMs.get(id) ?? Infinity));
     const years = new Years(spec, 2, { repairRank: rank && ((group) => rank(damagedAtMs(group), group)) });
     const { world } = years;
-    const { groupsLost, mendingMs, groupsMended } = years.play((lose) => {
+    const { groupsLost, repairingMs, groupsRepaired } = years.play((lose) => {
       const before = [...world.store.volumes.keys()];
       lose();
       for (const id of before) if (!world.store.volumes.has(id)) lostAtMs.set(id, world.nowMs);
     });
-    return { label, measured: [groupsLost, mendingMs / groupsMended / HOUR_MS] };
+    return { label, measured: [groupsLost, repairingMs / groupsRepaired / HOUR_MS] };
   };
   const drawn = (atMs: number, group: number): number => seededRandom(atMs + group).fraction();
   return {

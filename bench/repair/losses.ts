@@ -38,7 +38,7 @@ export async function loseMember(
   const before = { map: cluster.map!, traffic: cluster.sockets.read() };
   const lost: MemberId[] = [];
   let lostBytes = 0;
-  const isMended = (map: ClusterMap): boolean =>
+  const isRepaired = (map: ClusterMap): boolean =>
     map.groups.every(({ current }) => !current.members.some((id) => lost.includes(id)));
   for (const name of names) {
     const { member } = cluster.running.get(name)!;
@@ -48,12 +48,12 @@ export async function loseMember(
     await cluster.until('the loss to be judged', (status, map) => {
       const isKnown = !map.members.some(({ id, gone }) => id === member.id && !gone);
       const waits = mode !== 'periodic' && status.repair?.deferredGroups === groups;
-      return isKnown && (waits || isMended(map));
+      return isKnown && (waits || isRepaired(map));
     });
     await readEachGroup?.();
-    if (readEachGroup || isMended(cluster.map!)) break;
+    if (readEachGroup || isRepaired(cluster.map!)) break;
   }
-  await cluster.until('the repair to end', (status, map) => isMended(map) && isWhole(status, map));
+  await cluster.until('the repair to end', (status, map) => isRepaired(map) && isWhole(status, map));
   const { total, crossing } = cluster.sockets.read();
 
   const { slots } = parseLayout(layout);

@@ -144,9 +144,9 @@ export async function idleTraffic(map: ClusterMap): Promise<Traffic & { links: n
   const world = new World(1);
   const process = new Process(world, 'member');
   const conditions = { capacityBytes: 2 ** 42, latencyMs: 0.1, stalls: 0, refusesWrites: false };
-  const disk = new SimulatedDisk(world, world.dice.fork(), process, new Volume(), conditions);
+  const disk = new SimulatedDisk(world, world.rng.fork(), process, new Volume(), conditions);
   const network = new StandInPeers(process);
-  const host: Host = { clock: process.clock, log: process.log, random: world.dice.random, disk, network };
+  const host: Host = { clock: process.clock, log: process.log, random: world.rng.random, disk, network };
   const request = { repairBandwidth: 2 ** 20, allowExperiments: false, waitMs: DEFAULT_INTERVALS.idlePollMs };
   let report!: MemberReport;
   await world.run(async () => {

@@ -157,7 +157,7 @@ function summarizePolicy(scenario: Scenario, { name, runs }: Policy): PolicySumm
     repairBytesPerYear: intervalOf(runs, ({ repairBytes, ms }) => (repairBytes * YEAR_MS) / ms),
     otherMovesBytesPerYear: intervalOf(runs, (each) => ((each.recodeBytes + each.rebalanceBytes) * YEAR_MS) / each.ms),
     otherMovesBandwidthShare: figureOf(all, bandwidthShare(scenario)),
-    repairSeconds: total.groupsMended > 0 ? total.mendingMs / total.groupsMended / 1000 : undefined,
+    repairSeconds: total.groupsRepaired > 0 ? total.repairingMs / total.groupsRepaired / 1000 : undefined,
     targetHeldShare: mean(all.map(({ holdsTarget }) => Number(holdsTarget))),
     fullShare: mean(all.map(({ full }) => Number(full))),
     volumesLost: total.volumesLost,

@@ -29,7 +29,7 @@ export interface BlockLife {
   lossRate: number;
   /** Finished repairs, and the slots that they restore, per unit of time. */
   repairRate: number;
-  mendedSlotRate: number;
+  repairedSlotRate: number;
   /** Entry i is the rate of finished repairs that restore i slots. */
   repairRates: number[];
   /** Entry i is the share of time with i slots lost. */
@@ -88,7 +88,7 @@ function lifeOf(block: Block, underRepair: (lost: number, failureRate: number, r
     const early = lost > 0 ? (block.earlyRepairRate ?? 0) : 0;
     if (waiting && failureRate + early === 0) {
       const occupancy = levels.map((_, i) => Number(i === lost));
-      return { lossRate: 0, repairRate: 0, mendedSlotRate: 0, repairRates: [], occupancy };
+      return { lossRate: 0, repairRate: 0, repairedSlotRate: 0, repairRates: [], occupancy };
     }
     const time = reached / (failureRate + early);
     const visit = waiting
@@ -103,7 +103,7 @@ function lifeOf(block: Block, underRepair: (lost: number, failureRate: number, r
   return {
     lossRate: deaths / cycle,
     repairRate: sum(repairs) / cycle,
-    mendedSlotRate: sum(repairs.map((repaired, lost) => repaired * lost)) / cycle,
+    repairedSlotRate: sum(repairs.map((repaired, lost) => repaired * lost)) / cycle,
     repairRates: repairs.map((repaired) => repaired / cycle),
     occupancy: times.map((time) => time / cycle),
   };

@@ -80,7 +80,7 @@ function cheapestOn(sizing: Sizing, candidates: readonly Candidate[], goal: Goal
   let losesData: string | undefined;
   for (const shape of candidates) {
     if (best && shape.overhead > best.overhead * (1 + ROUNDING)) break;
-    // Witnesses hold no data, so more of them cannot mend that.
+    // Witnesses hold no data, so more of them cannot fix that.
     if (shape.layout === losesData) continue;
     if (shape.peers > sizing.members || roomTaken(sizing, shape, goal) > 1 || !isEligible(sizing, shape, goal))
       continue;

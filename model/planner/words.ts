@@ -86,7 +86,7 @@ function describeShortfall(shortfall: Shortfall, { predicted }: Option, request:
     case 'availability': {
       const gives = `is ${formatPercentComplement(predicted.unavailability)} available, not ${formatPercentComplement(target.unavailability)}`;
       if (predicted.routingUnavailability < target.unavailability) return `${gives}${mostlyFrom('unavailability')}`;
-      return `${gives}, because requests go to a dead member for ${formatDuration(request.rates.noticeMs)} before the Service notices, which more members cannot mend`;
+      return `${gives}, because requests go to a dead member for ${formatDuration(request.rates.noticeMs)} before the Service notices, which more members cannot fix`;
     }
     case 'durability': {
       if (target.annualLossProbability === undefined) {

@@ -128,9 +128,9 @@ function rebuildRate({ rates, lossFactor }: ClusterContext): number {
 }
 
 /** The bytes sent for each lost slot in the long run, as a share of what its group stores. */
-function trafficPerSlot({ profile, deferred }: GroupContext, { repairRates, mendedSlotRate }: BlockLife): number {
-  if (deferred === 0 || !(mendedSlotRate > 0)) return repairTraffic(profile.layout, deferred + 1) / (deferred + 1);
-  return sum(repairRates.map((rate, lost) => rate * repairTraffic(profile.layout, lost))) / mendedSlotRate;
+function trafficPerSlot({ profile, deferred }: GroupContext, { repairRates, repairedSlotRate }: BlockLife): number {
+  if (deferred === 0 || !(repairedSlotRate > 0)) return repairTraffic(profile.layout, deferred + 1) / (deferred + 1);
+  return sum(repairRates.map((rate, lost) => rate * repairTraffic(profile.layout, lost))) / repairedSlotRate;
 }
 
 export function riskOf(profile: Profile, zones: ZonedPeers, around: ClusterContext): Risk {

@@ -214,7 +214,7 @@ const MEMBERS: Series[] = [
   ),
   ofMembers('volume_capacity_bytes', "The size of the member's volume.", ({ space }) => space.capacityBytes),
   ofMembers('volume_free_bytes', 'What is free of it. Writes stop at a tenth.', ({ space }) => space.freeBytes),
-  ofMembers('repair_written_bytes_total', 'Bytes written by moves and mending.', (r) => r.repair.writtenBytes),
+  ofMembers('repair_written_bytes_total', 'Bytes written by moves and repairs.', (r) => r.repair.writtenBytes),
   ofMembers('repair_network_bytes_total', 'Bytes that they sent or fetched.', (r) => r.repair.networkBytes),
   ofMembers('scrub_finished_timestamp_seconds', 'When the last whole scrub ended.', (r) => seconds(r.scrub.finishedAt)),
   ofMembers('scrub_bad_fragments_total', 'Corrupt or missing fragments that were found.', (r) => r.scrub.badFragments),

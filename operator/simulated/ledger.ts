@@ -16,9 +16,9 @@ export interface Ledger {
   rewrittenRawBytes: number;
   volumesLost: number;
   groupsLost: number;
-  /** Groups that were mended after a lost volume, and the time from each loss until then. */
-  groupsMended: number;
-  mendingMs: number;
+  /** Groups that were repaired after a lost volume, and the time from each loss until then. */
+  groupsRepaired: number;
+  repairingMs: number;
 }
 
 export function emptyLedger(): Ledger {
@@ -35,8 +35,8 @@ export function emptyLedger(): Ledger {
     rewrittenRawBytes: 0,
     volumesLost: 0,
     groupsLost: 0,
-    groupsMended: 0,
-    mendingMs: 0,
+    groupsRepaired: 0,
+    repairingMs: 0,
   };
 }
 

@@ -117,7 +117,7 @@ class Simulation {
     // The last status must judge the map as it is now.
     cluster.pass({ ...TUNING, judgeEveryMs: 0 });
     const last = truths.at(-1)!;
-    // The rare-event simulation mends at once, on every member.
+    // The rare-event simulation repairs at once, on every member.
     const measurable = !last.policy.deferral && !isLocal(last.policy.strategy);
     const check = { random: seededRandom(run.seed), maxEvents: MOST_CHECK_EVENTS };
     return {

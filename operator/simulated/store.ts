@@ -222,8 +222,8 @@ export class Store {
       if (!loss?.groups.delete(index)) continue;
       if (loss.groups.size === 0) this.lost.delete(id);
       if (!old!.current.members.includes(id)) continue;
-      ledger.groupsMended++;
-      ledger.mendingMs += nowMs - loss.atMs;
+      ledger.groupsRepaired++;
+      ledger.repairingMs += nowMs - loss.atMs;
     }
     for (const id of named) {
       const member = this.volumes.get(id);

@@ -14,7 +14,7 @@ import type { Context } from '../rpc/context.ts';
 import { gather } from '../rpc/gather.ts';
 import { hasBucket } from '../register/register.ts';
 import { assignmentOf } from '../repair/assignment.ts';
-import { bucketOf, bucketPrefix, groupNow, groupOf, type RecordKey } from '../volume/keys.ts';
+import { bucketOf, bucketPrefix, groupNow, groupOf } from '../volume/keys.ts';
 import { ballotOf, compareRecords, compareVersions, ownerOf, type Version, type WriteId } from '../volume/record.ts';
 import {
   GENERATION_PREFIX_BYTES,

@@ -130,7 +130,7 @@ export class Mirror {
     });
     await Promise.race([
       checks.catch((error: unknown) => volume.errors.record({ task: 'mirror purge check', group }, error)),
-      sleep(host.clock, PURGE_CHECK_ROUNDS * tuning.upkeepMs, over.signal),
+      sleep(host.clock, PURGE_CHECK_ROUNDS * tuning.roundMs, over.signal),
     ]);
     over.abort();
     return tombstones.filter(([key]) => needed.has(key));

@@ -29,7 +29,7 @@ export class BucketSettings {
     private readonly context: Context,
     private readonly buckets: Buckets,
   ) {
-    this.leaseMs = LEASE_ROUNDS * context.tuning.upkeepMs;
+    this.leaseMs = LEASE_ROUNDS * context.tuning.roundMs;
   }
 
   async stateOf(name: string): Promise<BucketState | undefined> {

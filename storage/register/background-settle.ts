@@ -33,7 +33,7 @@ export function settleInBackground(
       } catch (error) {
         if (!(error instanceof Preempted) || attempt + 1 === MOST_ATTEMPTS) throw error;
       }
-      await sleep(clock, context.tuning.upkeepMs * 2 ** attempt * (1 + random.fraction()));
+      await sleep(clock, context.tuning.roundMs * 2 ** attempt * (1 + random.fraction()));
     }
   });
 }

@@ -39,7 +39,7 @@ export class CatchUp {
   /** Every acknowledged record is on a majority, so pulling all of any majority finds it. */
   isCaughtUp(origin: number, placement: Placement): boolean {
     const { self, host, tuning } = this.context;
-    const since = host.clock.elapsed() - FRESH_ROUNDS * tuning.upkeepMs;
+    const since = host.clock.elapsed() - FRESH_ROUNDS * tuning.roundMs;
     return hasMajority(placement, (member) => {
       const { drainedAt = -Infinity, retries } = this.followers.get(member) ?? {};
       return member === self || (drainedAt >= since && !retries!.scopes.some((scope) => scope.group === origin));

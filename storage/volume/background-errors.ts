@@ -78,7 +78,7 @@ export class BackgroundErrors {
     };
     this.streaks.set(idOf(scope), streak);
     streak.lastAt = now;
-    if (now - streak.loggedAt < LOG_AGAIN_ROUNDS * this.tuning.upkeepMs) return;
+    if (now - streak.loggedAt < LOG_AGAIN_ROUNDS * this.tuning.roundMs) return;
     streak.loggedAt = now;
     streak.message = messageOf(error);
     const bucketId = failed.key && bucketOf(failed.key);
@@ -94,7 +94,7 @@ export class BackgroundErrors {
   report(): BackgroundErrorReport {
     this.forgetOld(this.host.clock.elapsed());
     const lasting = [...this.streaks.values()]
-      .filter(({ firstAt, lastAt }) => lastAt - firstAt >= LASTING_ROUNDS * this.tuning.upkeepMs)
+      .filter(({ firstAt, lastAt }) => lastAt - firstAt >= LASTING_ROUNDS * this.tuning.roundMs)
       // Those about a peer come last, since a peer that is down shows in the status anyway.
       .sort((a, b) => Number(a.scope.peer !== undefined) - Number(b.scope.peer !== undefined))
       .slice(0, MAX_REPORTED);
@@ -103,7 +103,7 @@ export class BackgroundErrors {
 
   private forgetOld(now: number): void {
     for (const [id, { lastAt }] of this.streaks)
-      if (now - lastAt > FORGOTTEN_ROUNDS * this.tuning.upkeepMs) this.streaks.delete(id);
+      if (now - lastAt > FORGOTTEN_ROUNDS * this.tuning.roundMs) this.streaks.delete(id);
   }
 }
 

@@ -40,7 +40,7 @@ beforeAll(async () => {
     },
   });
   sources = localSources(cluster.port, await cluster.status());
-  // The first scrub would mend what a test damages.
+  // The first scrub would repair what a test damages.
   for (const name of sources.reachable)
     await waitFor('the first scrub', async () => (await sources.ask(name, (admin) => admin.report())).scrub.finishedAt);
   await cluster.s3().makeBucket(BUCKET);

@@ -13,7 +13,7 @@ function manifest(spec, buckets = {}) {
   const file = join(dir, 'cluster.yaml');
   const document = (kind, name, body) =>
     `apiVersion: eris.dev/v1alpha1\nkind: ${kind}\nmetadata: {name: ${name}}\nspec: ${body}\n`;
-  const others = Object.entries(buckets).map(([name, body]) =>
+  const others = Object.entries<string>(buckets).map(([name, body]) =>
     document('ErisBucket', name, `{cluster: photos, ${body}}`),
   );
   writeFileSync(file, [document('ErisCluster', 'photos', spec), ...others].join('---\n'));

@@ -101,10 +101,10 @@ async function photosIn(client) {
   return seen;
 }
 
-async function pass(number, onProgress = (_) => {}) {
+async function pass(number, onProgress?) {
   await cluster.edit({ mirror: { ...mirror, readOnly: true, pass: number } });
   const hasEnded = ({ mirror: now }) => {
-    onProgress(now.fill);
+    onProgress?.(now.fill);
     return now.state === 'Failing' || (now.state === 'Filled' && now.fill.pass === number);
   };
   const { mirror: ended } = await cluster.until(`pass ${number}`, hasEnded);

@@ -27,7 +27,7 @@ const experiment = (namespace, name) => ({ metadata: { namespace, name }, spec: 
 function lead(decision = rig.decision) {
   now += 1000;
   recorder.note(decision);
-  const obstacle = { type: 'Provisioned', status: 'False', reason: 'InvalidSpec', message: 'Mend the spec.' };
+  const obstacle = { type: 'Provisioned', status: 'False', reason: 'InvalidSpec', message: 'Fix the spec.' };
   source.overview = {
     clusters: () => [
       { metadata: { namespace: 'a', name: 'c' } },
@@ -53,7 +53,7 @@ test('each cluster has its own state and experiments', async () => {
     clusters: ['a/c', 'b/c'],
     cluster: { id: 'a/c', glance: { level: 'good' }, experiments: [{ name: 'ours' }] },
   });
-  expect((await data('b/c')).cluster.glance).toMatchObject({ level: 'act', action: { detail: 'Mend the spec.' } });
+  expect((await data('b/c')).cluster.glance).toMatchObject({ level: 'act', action: { detail: 'Fix the spec.' } });
   expect((await data('x/y')).absence.title).toBe('No such cluster');
   expect((await get('report?cluster=a/c&experiment=ours')).status).toBe(200);
   expect((await get('report?cluster=a/c&experiment=theirs')).status).toBe(404);

@@ -11,7 +11,7 @@ import { PASSING_BUCKET } from './workload/clients.ts';
 import { Contents } from './workload/contents.ts';
 import { bucketRegister, Request, type Ledger } from './workload/request.ts';
 import { Uploads } from './workload/uploads.ts';
-import type { Dice } from './world/dice.ts';
+import type { Rng } from './world/rng.ts';
 import { Fleet } from './world/fleet.ts';
 import type { Machine } from './world/machine.ts';
 import { Wire } from './world/wire.ts';
@@ -19,7 +19,7 @@ import { Violation, type World } from './world/world.ts';
 
 /** The machines, the platform and the checks of one run. */
 export class Cluster implements Ledger {
-  readonly dice: Dice;
+  readonly rng: Rng;
   readonly wire: Wire;
   readonly fleet: Fleet;
   readonly platform: Platform;
@@ -38,7 +38,7 @@ export class Cluster implements Ledger {
     readonly scenario: Scenario,
   ) {
     const { tuning } = scenario;
-    this.dice = world.dice.fork();
+    this.rng = world.rng.fork();
     this.keys = scenario.keys;
     this.wire = new Wire(world, scenario.links);
     this.fleet = new Fleet(world, this.wire, scenario);
@@ -46,7 +46,7 @@ export class Cluster implements Ledger {
       world,
       this.wire,
       this.fleet,
-      drawFirstSettings(this.dice, scenario),
+      drawFirstSettings(this.rng, scenario),
       tuning.callTimeoutMs,
     );
     this.tolerance = new Tolerance(this.fleet, 'map-lost' in scenario.faults);
@@ -61,7 +61,7 @@ export class Cluster implements Ledger {
 
   /** A request from a client that does not pause. */
   via(machine: Machine): Request {
-    return new Request(this, this.dice, machine.life!);
+    return new Request(this, this.rng, machine.life!);
   }
 
   onDataLost(bucket: string, key: string | undefined): void {

@@ -34,7 +34,7 @@ export class Liveness {
       const usable = cluster.fleet
         .all()
         .filter(({ life, id }) => life?.member && !cluster.tolerance.destroyed.has(id!));
-      if (usable.length > 0) outcome = await send(cluster.via(cluster.dice.pick(usable)));
+      if (usable.length > 0) outcome = await send(cluster.via(cluster.rng.pick(usable)));
       return outcome === 'ok' || allowed.includes(outcome) ? undefined : `it ends as ${outcome}`;
     });
     return outcome;

@@ -4,7 +4,7 @@ import { MUTATION_SCRIPTS } from './mutations/schedules.ts';
 import { drawScenario } from './scenario.ts';
 import { BUCKET_SETTINGS_SCRIPTS } from './scripts/bucket-settings.ts';
 import { CONTENTION_SCRIPTS } from './scripts/contention.ts';
-import { Director } from './scripts/director.ts';
+import { Harness } from './scripts/harness.ts';
 import { KEPT_SLOT_SCRIPTS } from './scripts/kept-slots.ts';
 import { REGRESSION_SCRIPTS } from './scripts/regressions.ts';
 import { RULE_SCRIPTS } from './scripts/rules.ts';
@@ -53,15 +53,15 @@ export const SCRIPTS = {
 function runScript(name: string, print?: (line: string) => void): Promise<Result> {
   const world = new World(0, print);
   return runWorld(world, async () => {
-    const director = new Director(world);
-    await SCRIPTS[name]!(director);
-    director.cluster.history.check();
+    const harness = new Harness(world);
+    await SCRIPTS[name]!(harness);
+    harness.cluster.history.check();
   });
 }
 
 function runSeed(seed: number, print?: (line: string) => void): Promise<Result> {
   const world = new World(seed, print);
-  const scenario = drawScenario(world.dice.fork());
+  const scenario = drawScenario(world.rng.fork());
   print?.(JSON.stringify(scenario));
   world.count(`operator.${scenario.operator}`);
   return runWorld(world, () => new SeededRun(new Cluster(world, scenario)).run());

@@ -108,11 +108,11 @@ export class SeededRun {
 
   /** Healing everything would hide a repair that waits for a member which it can do without. */
   protected keepSomeDown(): Map<MemberId, Machine> {
-    const { fleet, tolerance, dice, map, world, platform } = this.cluster;
+    const { fleet, tolerance, rng, map, world, platform } = this.cluster;
     const dead = new Map<MemberId, Machine>();
     // What is lost is not declared so while any holder may return, and a lost map waits for those that may hold it.
     if (tolerance.doomed.size + tolerance.outvoted.size > 0 || !platform.stored) return dead;
-    for (const machine of dice.shuffle(fleet.all()).slice(0, dice.from(0, 3))) {
+    for (const machine of rng.shuffle(fleet.all()).slice(0, rng.from(0, 3))) {
       if (!machine.id || tolerance.destroyed.has(machine.id)) continue;
       if (this.isNeeded(machine)) continue;
       const cost = tolerance.assess(map, machine, undefined);

@@ -104,7 +104,7 @@ it('passes seeds with versions and locks, which meet holds, conditions and purge
 it('replays a seed exactly, whether it is traced and whatever ran before it', async () => {
   const seeds = ['1', '2', '3', '4'];
   const together: Summary = JSON.parse(await simulate('--json', '--only', ...seeds));
-  expect(Object.keys(together.counts)).toEqual(expect.arrayContaining(['operator.real', 'operator.wild']));
+  expect(Object.keys(together.counts)).toEqual(expect.arrayContaining(['operator.real', 'operator.random']));
   const traces = await Promise.all(
     [...seeds, '4'].map(async (seed) => (await simulate('--json', '--replay', seed)).trimEnd().split('\n')),
   );

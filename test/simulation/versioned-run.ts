@@ -27,7 +27,7 @@ export class VersionedRun extends SeededRun {
   private readonly versions = new Versions(this.cluster);
 
   constructor(world: World) {
-    const drawn = drawScenario(world.dice.fork());
+    const drawn = drawScenario(world.rng.fork());
     const chaosMs = Math.min(drawn.chaosMs, 250) * SLOWDOWN;
     const slower = {
       chaosMs,
@@ -63,11 +63,11 @@ export class VersionedRun extends SeededRun {
   }
 
   protected override async runClients(endsAt: number): Promise<void> {
-    const { world, scenario, dice } = this.cluster;
+    const { world, scenario, rng } = this.cluster;
     const client = async (): Promise<void> => {
       while (world.timeline.now < endsAt) {
         await this.act();
-        await world.timeline.sleep(dice.chance(0.5) ? 0.01 : scenario.load.thinkMs * 4 * dice.random.fraction());
+        await world.timeline.sleep(rng.chance(0.5) ? 0.01 : scenario.load.thinkMs * 4 * rng.random.fraction());
       }
     };
     await Promise.all(Array.from({ length: scenario.load.clients }, client));
@@ -75,26 +75,26 @@ export class VersionedRun extends SeededRun {
 
   private async act(): Promise<unknown> {
     const { cluster, versions } = this;
-    const { dice, fleet, keys, scenario } = cluster;
+    const { rng, fleet, keys, scenario } = cluster;
     if (fleet.serving().length === 0) return undefined;
-    const request = new Request(cluster, dice, dice.pick(fleet.serving()));
-    const key = dice.pick(keys);
-    const size = dice.below(scenario.load.maxBytes);
+    const request = new Request(cluster, rng, rng.pick(fleet.serving()));
+    const key = rng.pick(keys);
+    const size = rng.below(scenario.load.maxBytes);
     // The newest few, since races need requests to meet.
     const known = versions.known(key);
-    const recent = (dice.chance(0.8) ? known.filter(({ removalBegan }) => removalBegan === Infinity) : known).slice(-3);
+    const recent = (rng.chance(0.8) ? known.filter(({ removalBegan }) => removalBegan === Infinity) : known).slice(-3);
     if (recent.length === 0) return versions.put(request, key, size);
-    const version = dice.pick(recent);
+    const version = rng.pick(recent);
     return {
-      put: () => versions.put(request, key, size, { held: dice.chance(0.2) }),
+      put: () => versions.put(request, key, size, { held: rng.chance(0.2) }),
       swap: () => versions.put(request, key, size, { over: recent.at(-1) }),
       marker: () => versions.addMarker(request, key),
       remove: () => versions.remove(request, version),
-      hold: () => versions.hold(request, version, dice.chance(0.6)),
+      hold: () => versions.hold(request, version, rng.chance(0.6)),
       get: () => versions.get(request, key),
       getVersion: () => versions.get(request, key, version),
       list: () => versions.list(request),
-    }[dice.weighted(MIX)]();
+    }[rng.weighted(MIX)]();
   }
 
   private removeAll(): Promise<Outcome> {

@@ -479,7 +479,7 @@ spec:
                         - periodic
                       default: auto
                     threshold:
-                      description: "For lazy: the lost slots at which a group is mended. Unset, 2."
+                      description: "For lazy: the lost slots at which a group is repaired. Unset, 2."
                       type: integer
                       x-kubernetes-validations:
                         - rule: self >= 1 && self <= 20
@@ -499,7 +499,7 @@ spec:
                         - rule: "!self.matches('^([0-9]+(?:[.][0-9]+)?) ?(ms|s|m|h|d|y)$') || double(self.find('[0-9.]+')) * {'ms': 1.0, 's': 1000.0, 'm': 60000.0, 'h': 3600000.0, 'd': 86400000.0, 'y': 31536000000.0}[self.find('[a-z]+')] >= 1000.0"
                           message: make it 1s or longer
                     floor:
-                      description: In any mode, a group that can lose fewer volumes than this is mended at once. Unset, 2, or what survive needs.
+                      description: In any mode, a group that can lose fewer volumes than this is repaired at once. Unset, 2, or what survive needs.
                       type: integer
                       x-kubernetes-validations:
                         - rule: self >= 2 && self <= 20
@@ -1129,7 +1129,7 @@ spec:
                       description: Damaged groups that can lose no further volume.
                       type: integer
                     repairIsStuck:
-                      description: Repair is due, and for 15 minutes nothing was copied or mended.
+                      description: Repair is due, and for 15 minutes nothing was copied or repaired.
                       type: boolean
                 overhead:
                   description: Raw bytes per stored byte.
@@ -1394,7 +1394,7 @@ spec:
                         - on-read
                         - periodic
                     rule:
-                      description: When a group is mended.
+                      description: When a group is repaired.
                       type: string
                     deferredGroups:
                       description: Damaged groups whose repair waits on purpose.

@@ -48,10 +48,10 @@ function repairOf({ repairs, groups, classes, policy: { repairAfterMs } }: Summa
   const ruleOf = ({ policy, prediction }: PlannedClass): string => describeRepair(policy, prediction.deferredSlots);
   const exceptions = classes
     .filter((each) => ruleOf(each) !== ruleOf(classes[0]))
-    .map((each) => ` One of ${each.planning.subject} is mended ${ruleOf(each)}.`);
+    .map((each) => ` One of ${each.planning.subject} is repaired ${ruleOf(each)}.`);
   return {
     mode: classes.find(({ policy }) => policy.deferral)?.policy.deferral!.mode ?? 'eager',
-    rule: `A group is mended ${ruleOf(classes[0])}.${exceptions.join('')}`,
+    rule: `A group is repaired ${ruleOf(classes[0])}.${exceptions.join('')}`,
     deferredGroups: waiting.length,
     ...(repairAfterMs !== undefined && { afterSeconds: repairAfterMs / 1000 }),
   };

@@ -94,7 +94,7 @@ export class Connection {
   async round(): Promise<void> {
     const { host, tuning } = this.context;
     const rounds = ROUNDS_BETWEEN_PROBES[this.isUp ? 'up' : 'down'];
-    if (host.clock.elapsed() >= this.probedAt + rounds * tuning.upkeepMs) await this.probe();
+    if (host.clock.elapsed() >= this.probedAt + rounds * tuning.roundMs) await this.probe();
   }
 
   /** After a call has failed: whether the fault lies with that one key rather than with the whole mirror. */

@@ -38,7 +38,7 @@ export class Sender {
   private isDue(at: number): boolean {
     const { host, tuning } = this.context;
     const leftMs = at - host.clock.now();
-    return leftMs <= 0 || leftMs > MAX_BACKOFF_ROUNDS * tuning.upkeepMs;
+    return leftMs <= 0 || leftMs > MAX_BACKOFF_ROUNDS * tuning.roundMs;
   }
 
   private startMore(): void {
@@ -87,7 +87,7 @@ export class Sender {
         if (unsent.failures > 0) backlog.error = text;
       }
       const rounds = Math.min(2 ** unsent.failures, MAX_BACKOFF_ROUNDS);
-      return outbox.postpone(backlog, key, clock.now() + rounds * context.tuning.upkeepMs);
+      return outbox.postpone(backlog, key, clock.now() + rounds * context.tuning.roundMs);
     }
     await outbox.sent(backlog, key, unsent, readAt);
   }

@@ -33,7 +33,7 @@ function clockOf(tickMs: number, allTime: boolean) {
   };
 }
 
-/** Movers have been seen to mend one group in `groupSeconds`. That is far below the cap, unless `cluster` lowers it. */
+/** Movers have been seen to repair one group in `groupSeconds`. That is far below the cap, unless `cluster` lowers it. */
 function forecast(
   fields,
   {
@@ -107,7 +107,7 @@ const predicted = async (...args: Parameters<typeof forecast>) => (await forecas
 describe('a scripted run', () => {
   const lose = { faults: [{ type: 'lose-volume', names: ['c-1'] }], duration: '100s' };
 
-  test('mends three groups side by side, and they take no puts meanwhile', async () => {
+  test('repairs three groups side by side, and they take no puts meanwhile', async () => {
     const { predicted: figures, repairSeconds } = await forecast(lose, { hit: ['c-1'] });
     expect(figures.repairSeconds).toBeCloseTo(10 + LOOK_SECONDS, 1);
     expect(repairSeconds).toEqual([expect.closeTo(figures.repairSeconds, 1)]);
@@ -220,7 +220,7 @@ describe('a scripted run', () => {
     expect(await availability(7200)).toBeLessThan(0.999);
   });
 
-  test('mends a group as soon, on average, as the real control loop does', async () => {
+  test('repairs a group as soon, on average, as the real control loop does', async () => {
     const cluster = {
       members: { min: 9, max: 9 },
       storage: { size: '1Ti' },
@@ -239,8 +239,8 @@ describe('a scripted run', () => {
       { ...lose, duration: '1d' },
       { layout: 'rs-4+1', members: 9, groups: 256, groupSeconds: 4096 / 50, delays: { replacementMs: 120_000 } },
     );
-    const mendingMs = ((1 - figures.availability) / 0.9) * 86_400_000 * 256;
-    expectNear(mendingMs, real.mendingMs, 0.1);
+    const repairingMs = ((1 - figures.availability) / 0.9) * 86_400_000 * 256;
+    expectNear(repairingMs, real.repairingMs, 0.1);
   });
 });
 

@@ -20,7 +20,7 @@ const rowsOf = (layout, mask = allSlots(layout)) => layout.slots.filter((_, slot
 const masksOf = (layout) => [...Array(allSlots(layout) + 1).keys()];
 const hexOf = (name) => rowsOf(parseLayout(name)).map((row) => Buffer.from(row).toString('hex'));
 
-/** Mends a line or column that lacks one cell and has its parity, until none is left. */
+/** Repairs a line or column that lacks one cell and has its parity, until none is left. */
 function gridPeels(lines, columns, mask) {
   const cells = [...Array(lines * columns).keys()];
   const groups = [
@@ -179,7 +179,7 @@ describe('the stored format', () => {
 });
 
 describe('repair', () => {
-  function inputsToMend(name, lostSlot, seed) {
+  function inputsToRepair(name, lostSlot, seed) {
     const layout = parseLayout(name);
     const random = seededRandom(seed);
     const available = shuffled(random, rowsOf(layout, allSlots(layout) ^ (1 << lostSlot)));
@@ -199,16 +199,16 @@ describe('repair', () => {
     ['grid-1x3', [1, 1, 1, 3, 1, 1, 1]],
     ['grid-2x4', [2, 2, 2, 2, 2, 2, 2, 2, 4, 4, 2, 2, 2, 2]],
     ['grid-4x2', [2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 4, 4]],
-  ])('%s mends each slot from the fewest rows, in any order of preference', (name, fewest) => {
+  ])('%s repairs each slot from the fewest rows, in any order of preference', (name, fewest) => {
     for (let seed = 0; seed < 10; seed++) {
-      expect(fewest.map((_, slot) => inputsToMend(name, slot, seed))).toEqual(fewest);
+      expect(fewest.map((_, slot) => inputsToRepair(name, slot, seed))).toEqual(fewest);
     }
   });
 
   // Some orders find a sum in which one term happens to cancel.
   test('a global parity of lrc-12+2+2 takes no more rows than there are cells', () => {
     for (let seed = 0; seed < 10; seed++) {
-      for (const slot of [14, 15]) expect([11, 12]).toContain(inputsToMend('lrc-12+2+2', slot, seed));
+      for (const slot of [14, 15]) expect([11, 12]).toContain(inputsToRepair('lrc-12+2+2', slot, seed));
     }
   });
 
@@ -225,7 +225,7 @@ describe('repair', () => {
         for (const holder of holders.flatMap((each) => Array(10).fill(Number(each)))) {
           const others = shuffled(random, rowsOf(layout, allSlots(layout) ^ (1 << lost) ^ (1 << holder)));
           const { inputs } = solve([...layout.slots[holder], ...others], wanted, 1);
-          expect([lost, holder, inputs.length, inputs[0]]).toEqual([lost, holder, inputsToMend(name, lost, 0), 0]);
+          expect([lost, holder, inputs.length, inputs[0]]).toEqual([lost, holder, inputsToRepair(name, lost, 0), 0]);
         }
       }
     },

@@ -63,7 +63,7 @@ beforeAll(() => {
       said.set(metadata.name, line);
     }
   };
-  follower = setInterval(() => print().catch(console.log), 2000);
+  follower = setInterval(() => void print().catch(console.log), 2000);
 });
 
 beforeEach(({ skip }) => skip(!IS_OWN_CLUSTER, NEEDS_OWN_CLUSTER));

@@ -42,7 +42,7 @@ async function rawBytesPerByte() {
 }
 
 /** Reads and overwrites objects until both buckets have these layouts, and then reads them all. */
-async function change(targets, layouts, overhead) {
+async function expectChange(targets, layouts, overhead) {
   for (const [index, target] of targets.entries()) documents[index].spec.target = target;
   await cluster.write();
   let turn = 0;
@@ -77,7 +77,7 @@ beforeAll(async () => {
 afterAll(() => cluster?.stop());
 
 test('targets that are added to full buckets give them different layouts on the same members', async () => {
-  await change([STRICT, LOOSE], ['rs-2+3', 'rs-4+1'], (2.5 + 1.25) / 2);
+  await expectChange([STRICT, LOOSE], ['rs-2+3', 'rs-4+1'], (2.5 + 1.25) / 2);
   const { buckets, memberCount } = await cluster.status();
   expect(memberCount).toBe(5);
   expect(buckets).toMatchObject([
@@ -91,13 +91,13 @@ test('targets that are added to full buckets give them different layouts on the 
 });
 
 test('both take more once the looser is raised to the stricter', () =>
-  change([STRICT, STRICT], ['rs-2+3', 'rs-2+3'], 2.5));
+  expectChange([STRICT, STRICT], ['rs-2+3', 'rs-2+3'], 2.5));
 
 test('a lowered target and a removed one give the room back', () =>
-  change([undefined, LOOSE], ['rs-3+2', 'rs-4+1'], (5 / 3 + 1.25) / 2));
+  expectChange([undefined, LOOSE], ['rs-3+2', 'rs-4+1'], (5 / 3 + 1.25) / 2));
 
 test("a bucket's objects, listing and settings outlive as many members as its own target asks", async () => {
-  await change([STRICT, LOOSE], ['rs-2+3', 'rs-4+1'], (2.5 + 1.25) / 2);
+  await expectChange([STRICT, LOOSE], ['rs-2+3', 'rs-4+1'], (2.5 + 1.25) / 2);
   const [stopped, survivor] = [(await cluster.status()).members.slice(0, 2), await cluster.member('test-5')];
   const direct = sdkFor({ ...cluster, url: `http://127.0.0.1:${survivor.port}` });
   for (const { pid } of stopped) process.kill(pid, 'SIGSTOP');

@@ -67,18 +67,18 @@ test.each(Array.from({ length: SEEDS }, (_, seed) => seed))(
     for (let round = 0; round < 30; round++) mischief(rig, random);
 
     Object.assign(rig, { moveState: undefined, newcomer: {} });
-    const mend = () => {
+    const repair = () => {
       for (const member of rig.members.values()) {
         Object.assign(member, { down: false, cutOff: false, deaf: false, full: false, pending: undefined });
       }
       rig.surroundings.orders = { acceptLoss: rig.status.loss?.id };
     };
     rig.edit({ mode: 'manage' });
-    for (let hours = 0; hours < 4; hours++) rig.wait(HOUR, mend);
+    for (let hours = 0; hours < 4; hours++) rig.wait(HOUR, repair);
     expect(rig.status.groups.healthy + rig.status.repair.deferredGroups).toBe(8);
     expect(rig.condition('Reconciling').status).toBe('False');
     expect([...rig.members.values()].filter((member) => member.leaving || member.needsRestart)).toEqual([]);
-    rig.edit({ repair: { mode: 'eager' } }).wait(HOUR, mend);
+    rig.edit({ repair: { mode: 'eager' } }).wait(HOUR, repair);
     expect(rig.status.groups.healthy).toBe(8);
     expect(rig.condition('Reconciling').message).toBe('Nothing is being changed.');
     expect(rig.members.size).toBeGreaterThanOrEqual(rig.settings.members.min);

@@ -15,7 +15,7 @@ const SINGLE = {
   redundancy: { layout: 'replica-1' },
 };
 const ENV = {
-  ERIS_MEMBER_TUNING: JSON.stringify({ upkeepMs: 400 }),
+  ERIS_MEMBER_TUNING: JSON.stringify({ roundMs: 400 }),
   ERIS_MIRROR_ACCESS_KEY: 'test-access-key',
   ERIS_MIRROR_SECRET_KEY: 'test-secret-key',
 };

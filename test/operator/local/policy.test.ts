@@ -38,7 +38,7 @@ test('the planner gives rs-3+3 a witness, and it reads with three data members d
   }
 }, 200_000);
 
-test('on-read leaves a lost volume unmended, takes writes, and mends each group once it is read', async () => {
+test('on-read leaves a lost volume unrepaired, takes writes, and repairs each group once it is read', async () => {
   await cluster.edit({ repair: { mode: 'on-read' } });
   const [victim] = (await cluster.settled()).members;
   const { groups } = await cluster.map();
@@ -60,7 +60,7 @@ test('on-read leaves a lost volume unmended, takes writes, and mends each group 
 
   await expectAllRead(port);
   const status = await cluster.until(
-    'the groups that were read to be mended',
+    'the groups that were read to be repaired',
     ({ repair }) => repair.deferredGroups < withData / 2,
   );
   expect(status.repair.mode).toBe('on-read');

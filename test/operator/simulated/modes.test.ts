@@ -16,10 +16,10 @@ test('lazy repair sends what the model says, which is under half of what eager r
     repair: { mode: 'lazy', threshold: 3 },
   };
   const { samples } = simulate(scenarioOf(settingsOf(spec), 3 * YEAR_MS), 1);
-  const { repairBytes, groupsMended, volumesLost, groupsLost } = addUp(samples.map(({ ledger }) => ledger));
+  const { repairBytes, groupsRepaired, volumesLost, groupsLost } = addUp(samples.map(({ ledger }) => ledger));
   expect([volumesLost > 15, groupsLost]).toEqual([true, 0]);
   // A replacement that is lost while still empty costs nothing, so slots are counted. A volume has one of each group.
-  const perVolume = (256 * repairBytes) / groupsMended;
+  const perVolume = (256 * repairBytes) / groupsRepaired;
   expectNear(perVolume, samples.at(-1).predicted.repairBytes, 0.15);
   expect(perVolume).toBeLessThan(15 * 2 ** 30);
 });

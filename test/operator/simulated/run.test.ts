@@ -40,14 +40,14 @@ test.each([
   );
 });
 
-test('a lost volume is mended in the time and with the traffic that the model predicts', () => {
+test('a lost volume is repaired in the time and with the traffic that the model predicts', () => {
   const spec = { members: { min: 12 }, storage: { size: '1Ti' }, capacity: '4Ti', redundancy: { layout: 'rs-4+2' } };
   const run = simulate(scenario(spec, 0.1, { trace: traceOf('1d,x,loss') }), 1);
   const { predicted } = run.samples[0];
   const total = totalOf(run);
-  expect(total).toMatchObject({ volumesLost: 1, groupsMended: 128, groupsLost: 0 });
+  expect(total).toMatchObject({ volumesLost: 1, groupsRepaired: 128, groupsLost: 0 });
   expectNear(total.repairBytes, predicted.repairBytes, 0.05);
-  expectNear(total.mendingMs / total.groupsMended, predicted.repairMs / 2, 0.2);
+  expectNear(total.repairingMs / total.groupsRepaired, predicted.repairMs / 2, 0.2);
   // Its replacement takes its share, partly by the repair, and no more.
   expect(total.rebalanceBytes).toBeLessThan(512 * GIB);
 });

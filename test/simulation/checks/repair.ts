@@ -71,7 +71,8 @@ export function miscounted(
     const live = held.filter((record) => !isTombstone(record));
     const real = [live.length, live.reduce((sum, record) => sum + sizeOf(record), 0), held.length - live.length, 0];
     const said = [objects, objectBytes, tombstones, missing];
-    if (estimated || said.join() !== real.join()) return `${name} counts ${said} in group ${group}, and holds ${real}`;
+    if (estimated || said.join() !== real.join())
+      return `${name} counts ${said.join()} in group ${group}, and holds ${real.join()}`;
   }
   return undefined;
 }

@@ -2,13 +2,13 @@ import { readFact } from '../../../storage/volume/facts.ts';
 import { tablesOf } from '../checks/census.ts';
 import type { Cluster } from '../cluster.ts';
 import type { Operators } from '../operators/operators.ts';
-import type { Dice } from '../world/dice.ts';
+import type { Rng } from '../world/rng.ts';
 import type { Machine } from '../world/machine.ts';
 
 export interface FaultContext {
   readonly cluster: Cluster;
   readonly operators: Operators;
-  readonly dice: Dice;
+  readonly rng: Rng;
   /** The machines that a fault may touch, in a fresh random order. */
   readonly victims: () => Machine[];
   /** Runs `undo` after a random time, or when the faults end. */

@@ -25,17 +25,17 @@ function addFilter({ cluster: { wire }, undoLater }: FaultContext, filter: Messa
   undoLater(() => wire.filters.delete(filter));
 }
 
-function someNames({ cluster, operators, dice }: FaultContext, share: number): string[] {
+function someNames({ cluster, operators, rng }: FaultContext, share: number): string[] {
   const names = [...cluster.fleet.machines.keys(), ...operators.running.map(({ name }) => name)];
-  return names.filter(() => dice.chance(share));
+  return names.filter(() => rng.chance(share));
 }
 
 function hinderCalls(stage: FaultContext, delay: () => number): string {
-  const { dice } = stage;
-  const kind = dice.weighted(CALL_WEIGHTS);
-  const replies = dice.chance(0.25);
-  const senders = someNames(stage, dice.pick([0.5, 1]));
-  const receivers = someNames(stage, dice.pick([0.5, 1]));
+  const { rng } = stage;
+  const kind = rng.weighted(CALL_WEIGHTS);
+  const replies = rng.chance(0.25);
+  const senders = someNames(stage, rng.pick([0.5, 1]));
+  const receivers = someNames(stage, rng.pick([0.5, 1]));
   addFilter(stage, (message) => {
     const chosen = message.kind === kind && message.isReply === replies;
     return chosen && senders.includes(message.from) && receivers.includes(message.to) ? delay() : 0;
@@ -64,28 +64,28 @@ export const LINK_FAULTS = {
   'slow-links': (stage) => {
     const senders = someNames(stage, 0.5);
     const receivers = someNames(stage, 0.6);
-    const ms = stage.dice.spread(3, 100);
+    const ms = stage.rng.spread(3, 100);
     addFilter(stage, ({ from, to }) => (senders.includes(from) && receivers.includes(to) ? ms : 0));
     return `from [${senders.join(' ')}] to [${receivers.join(' ')}] by ${ms.toFixed(0)} ms`;
   },
 
   'calls-lost': (stage) => hinderCalls(stage, () => Infinity),
 
-  'calls-held': (stage) => hinderCalls(stage, () => stage.dice.spread(5, stage.cluster.scenario.tuning.callTimeoutMs)),
+  'calls-held': (stage) => hinderCalls(stage, () => stage.rng.spread(5, stage.cluster.scenario.tuning.callTimeoutMs)),
 
-  storm: ({ cluster: { wire, scenario }, dice, undoLater }) => {
+  storm: ({ cluster: { wire, scenario }, rng, undoLater }) => {
     wire.links = {
       ...scenario.links,
-      lost: dice.pick([0, 0.1, 0.3]),
-      late: dice.pick([0.1, 0.5]),
-      doubled: dice.pick([0, 0.3]),
+      lost: rng.pick([0, 0.1, 0.3]),
+      late: rng.pick([0.1, 0.5]),
+      doubled: rng.pick([0, 0.3]),
     };
     undoLater(() => (wire.links = scenario.links));
     return JSON.stringify(wire.links);
   },
 
-  misdirection: ({ cluster: { fleet }, dice, undoLater }) => {
-    fleet.misdirected = dice.pick([0.1, 0.4]);
+  misdirection: ({ cluster: { fleet }, rng, undoLater }) => {
+    fleet.misdirected = rng.pick([0.1, 0.4]);
     undoLater(() => (fleet.misdirected = 0));
     return `of ${fleet.misdirected} of calls`;
   },

@@ -1,7 +1,7 @@
 import type { Cluster } from '../cluster.ts';
 import type { Operators } from '../operators/operators.ts';
 import type { FaultName } from '../scenario.ts';
-import type { Dice } from '../world/dice.ts';
+import type { Rng } from '../world/rng.ts';
 import type { Machine } from '../world/machine.ts';
 import type { Fault, FaultContext } from './fault.ts';
 import { LINK_FAULTS } from './links.ts';
@@ -12,7 +12,7 @@ const FAULTS: Record<FaultName, Fault> = { ...PROCESS_FAULTS, ...LINK_FAULTS, ..
 
 /** Injects the scenario's faults, which overlap, and ends them all when their time is up. */
 export class Nemesis implements FaultContext {
-  readonly dice: Dice;
+  readonly rng: Rng;
   private endsAt = 0;
   private unfinished = 0;
 
@@ -20,15 +20,15 @@ export class Nemesis implements FaultContext {
     readonly cluster: Cluster,
     readonly operators: Operators,
   ) {
-    this.dice = cluster.world.dice.fork();
+    this.rng = cluster.world.rng.fork();
   }
 
-  readonly victims = (): Machine[] => this.dice.shuffle(this.cluster.fleet.all().filter(({ exempt }) => !exempt));
+  readonly victims = (): Machine[] => this.rng.shuffle(this.cluster.fleet.all().filter(({ exempt }) => !exempt));
 
   readonly undoLater = (undo: () => void): void => {
     const { timeline } = this.cluster.world;
     this.unfinished++;
-    timeline.after(Math.min(this.dice.spread(5, 250), this.endsAt - timeline.now), () => {
+    timeline.after(Math.min(this.rng.spread(5, 250), this.endsAt - timeline.now), () => {
       this.unfinished--;
       undo();
     });
@@ -53,9 +53,9 @@ export class Nemesis implements FaultContext {
     const { timeline } = world;
     this.endsAt = endsAt;
     for (;;) {
-      await timeline.sleep(Math.min(scenario.faultEveryMs * 2 * this.dice.random.fraction(), endsAt - timeline.now));
+      await timeline.sleep(Math.min(scenario.faultEveryMs * 2 * this.rng.random.fraction(), endsAt - timeline.now));
       if (timeline.now >= endsAt) break;
-      this.inject(this.dice.weighted(scenario.faults));
+      this.inject(this.rng.weighted(scenario.faults));
     }
     const isOver = (): boolean =>
       this.unfinished === 0 && fleet.all().every(({ exempt, life }) => !exempt && life?.member);

@@ -5,9 +5,9 @@ import { crashForAWhile, onOneMachine, someVolumeHasMap, type Fault, type FaultC
 const LONGEST_FREEZE_MS = 300;
 const DAY_MS = 86_400_000;
 
-function freeze({ cluster, dice }: FaultContext, process: Process | undefined): string | undefined {
+function freeze({ cluster, rng }: FaultContext, process: Process | undefined): string | undefined {
   if (!process) return undefined;
-  const ms = dice.spread(5, LONGEST_FREEZE_MS);
+  const ms = rng.spread(5, LONGEST_FREEZE_MS);
   process.frozenUntil = Math.max(process.frozenUntil, cluster.world.timeline.now + ms);
   return `for ${ms.toFixed(0)} ms`;
 }
@@ -23,12 +23,12 @@ export const PROCESS_FAULTS = {
   'crash-in-write': onOneMachine((stage, machine) => {
     const { life } = machine;
     if (!life) return false;
-    let writesLeft = stage.dice.from(1, 6);
+    let writesLeft = stage.rng.from(1, 6);
     const crash = (): void => {
       if (!machine.exempt) crashForAWhile(stage, machine);
     };
     life.disk.onWrite = () => {
-      if (--writesLeft === 0) stage.cluster.world.timeline.after(stage.dice.pick([0, 0, 1, 3]), crash, life.process);
+      if (--writesLeft === 0) stage.cluster.world.timeline.after(stage.rng.pick([0, 0, 1, 3]), crash, life.process);
     };
     stage.undoLater(() => (life.disk.onWrite = undefined));
     return 'is armed';
@@ -59,9 +59,9 @@ export const PROCESS_FAULTS = {
   freeze: onOneMachine((stage, machine) => freeze(stage, machine.process)),
 
   'clock-jump': (stage) => {
-    const { dice } = stage;
-    const { skew, name } = dice.pick([...stage.victims(), { skew: stage.operators.skew, name: 'operator' }]);
-    skew.offsetMs = dice.pick([-1, 1]) * dice.spread(10, DAY_MS);
+    const { rng } = stage;
+    const { skew, name } = rng.pick([...stage.victims(), { skew: stage.operators.skew, name: 'operator' }]);
+    skew.offsetMs = rng.pick([-1, 1]) * rng.spread(10, DAY_MS);
     return `${name} by ${skew.offsetMs.toFixed(0)} ms`;
   },
 
@@ -73,35 +73,35 @@ export const PROCESS_FAULTS = {
     return process.name;
   },
 
-  'operator-doubled': ({ operators, undoLater, dice }) => {
+  'operator-doubled': ({ operators, undoLater, rng }) => {
     if (operators.running.length !== 1) return undefined;
-    undoLater(() => operators.running.length > 1 && operators.kill(dice.pick(operators.running)));
+    undoLater(() => operators.running.length > 1 && operators.kill(rng.pick(operators.running)));
     return operators.start().name;
   },
 
   'operator-frozen': (stage) => freeze(stage, stage.operators.running[0]),
 
-  'api-trouble': ({ cluster: { platform }, dice, undoLater }) => {
-    platform.trouble = { fails: dice.pick([0, 0.2, 1]), slow: dice.pick([0.1, 0.5]), slowMs: 200 };
+  'api-trouble': ({ cluster: { platform }, rng, undoLater }) => {
+    platform.trouble = { fails: rng.pick([0, 0.2, 1]), slow: rng.pick([0.1, 0.5]), slowMs: 200 };
     undoLater(() => (platform.trouble = { fails: 0, slow: 0, slowMs: 0 }));
     return JSON.stringify(platform.trouble);
   },
 
   /** Only the clock orders two recoveries of which the first reached no majority. */
   'map-lost': (stage) => {
-    const { operators, dice } = stage;
+    const { operators, rng } = stage;
     const { platform, world, scenario } = stage.cluster;
     if (!someVolumeHasMap(stage)) return undefined;
     if (!platform.stored || (world.counts['fault.map-lost'] && scenario.faults['clock-jump'])) return undefined;
     platform.stored = undefined;
-    if (dice.chance(0.5)) platform.memory = undefined;
-    if (dice.chance(0.3)) return 'under a running operator';
+    if (rng.chance(0.5)) platform.memory = undefined;
+    if (rng.chance(0.3)) return 'under a running operator';
     while (operators.running[0]) operators.kill(operators.running[0]);
     return `before ${operators.start().name} starts`;
   },
 
-  'spec-edit': ({ cluster: { platform, scenario }, dice }) => {
-    const { members, redundancy } = (platform.settings = drawSettings(dice, scenario));
+  'spec-edit': ({ cluster: { platform, scenario }, rng }) => {
+    const { members, redundancy } = (platform.settings = drawSettings(rng, scenario));
     platform.generation++;
     platform.changed();
     return `to ${redundancy.layout ?? 'any layout'} on at least ${members.min}`;

@@ -4,7 +4,7 @@ import { CURSORS, FACTS, RECORDS } from '../../../storage/volume/schema.ts';
 import { CORRUPT, unlessCorrupt } from '../../../storage/volume/tables.ts';
 import { tablesOf } from '../checks/census.ts';
 import { isBearable } from '../checks/tolerance.ts';
-import type { Dice } from '../world/dice.ts';
+import type { Rng } from '../world/rng.ts';
 import type { Machine } from '../world/machine.ts';
 import { UNREADABLE, Volume } from '../world/volume.ts';
 import { Violation } from '../world/world.ts';
@@ -30,9 +30,9 @@ function corrupt(stage: FaultContext, machine: Machine, change: (volume: Volume)
   return true;
 }
 
-function withFlippedBit(dice: Dice, bytes: Buffer): Buffer {
+function withFlippedBit(rng: Rng, bytes: Buffer): Buffer {
   const flipped = Buffer.from(bytes);
-  if (flipped.length > 0) flipped[dice.below(flipped.length)]! ^= 1 << dice.below(8);
+  if (flipped.length > 0) flipped[rng.below(flipped.length)]! ^= 1 << rng.below(8);
   return flipped;
 }
 
@@ -44,7 +44,7 @@ function corruptFile(
   const { files } = machine.volume;
   // A file that is not in the index yet may be about to be acknowledged, which no census could see.
   const index = machine.volume.allRows().map(([, row]) => row);
-  const [name] = stage.dice.shuffle(files.keys()).filter((file) => index.some((row) => row.includes(file)));
+  const [name] = stage.rng.shuffle(files.keys()).filter((file) => index.some((row) => row.includes(file)));
   if (!name) return false;
   const bytes = corrupted(files.get(name)!);
   return corrupt(stage, machine, (volume) => volume.setFile(name, bytes)) && name;
@@ -89,14 +89,14 @@ function restore(stage: FaultContext, machine: Machine, snapshot: Volume): void 
 }
 
 export const VOLUME_FAULTS = {
-  'slow-disk': onOneMachine(({ cluster, dice, undoLater }, { conditions }) => {
-    conditions.latencyMs = dice.spread(5, 40);
+  'slow-disk': onOneMachine(({ cluster, rng, undoLater }, { conditions }) => {
+    conditions.latencyMs = rng.spread(5, 40);
     undoLater(() => (conditions.latencyMs = cluster.scenario.disk.latencyMs));
     return true;
   }),
 
-  'full-disk': onOneMachine(({ cluster, dice, undoLater }, { conditions, volume }) => {
-    conditions.capacityBytes = Math.ceil(volume.usedBytes * dice.pick([1, 1.02, 1.08, 1.2]));
+  'full-disk': onOneMachine(({ cluster, rng, undoLater }, { conditions, volume }) => {
+    conditions.capacityBytes = Math.ceil(volume.usedBytes * rng.pick([1, 1.02, 1.08, 1.2]));
     undoLater(() => (conditions.capacityBytes = cluster.scenario.disk.capacityBytes));
     return true;
   }),
@@ -108,7 +108,7 @@ export const VOLUME_FAULTS = {
 
   'file-rot': onOneMachine((stage, machine) =>
     corruptFile(stage, machine, (bytes) =>
-      stage.dice.chance(0.8) ? withFlippedBit(stage.dice, bytes) : bytes.subarray(0, stage.dice.below(bytes.length)),
+      stage.rng.chance(0.8) ? withFlippedBit(stage.rng, bytes) : bytes.subarray(0, stage.rng.below(bytes.length)),
     ),
   ),
 
@@ -116,22 +116,22 @@ export const VOLUME_FAULTS = {
 
   'bad-sector': onOneMachine((stage, machine) => corruptFile(stage, machine, () => UNREADABLE)),
 
-  'io-errors': onOneMachine(({ dice, undoLater }, { conditions }) => {
-    conditions.ioErrors = dice.pick([0.05, 0.3, 1]);
+  'io-errors': onOneMachine(({ rng, undoLater }, { conditions }) => {
+    conditions.ioErrors = rng.pick([0.05, 0.3, 1]);
     undoLater(() => (conditions.ioErrors = 0));
     return true;
   }),
 
   'index-rot': onOneMachine((stage, machine) => {
-    const { dice } = stage;
+    const { rng } = stage;
     const all = machine.volume.allRows();
     const records = all.filter(([key]) => key[0] === RECORDS.tag);
     if (all.length === 0) return false;
-    const [key, value] = dice.pick(records.length > 0 && dice.chance(0.3) ? records : all);
+    const [key, value] = rng.pick(records.length > 0 && rng.chance(0.3) ? records : all);
     // A volume that loses both copies of a fact refuses to start, and a person must replace it.
     const isSound = (copy: string): boolean => tablesOf(machine.volume).get(FACTS, copy + key.slice(2)) !== CORRUPT;
     if (key[0] === FACTS.tag && !(isSound('0') && isSound('1'))) return false;
-    const flipped = withFlippedBit(dice, value);
+    const flipped = withFlippedBit(rng, value);
     return corrupt(stage, machine, (volume) => volume.setRow(key, flipped)) && JSON.stringify(key);
   }),
 
@@ -139,7 +139,7 @@ export const VOLUME_FAULTS = {
     if (!stage.cluster.platform.stored && !someVolumeHasMap(stage, machine)) return false;
     if (!afford(stage, machine, undefined)) return false;
     crashForAWhile(stage, machine);
-    Object.assign(machine, { volume: new Volume(), id: undefined, volumeDestroyed: stage.dice.chance(0.7) });
+    Object.assign(machine, { volume: new Volume(), id: undefined, volumeDestroyed: stage.rng.chance(0.7) });
     stage.cluster.platform.changed();
     return true;
   }),

@@ -17,14 +17,14 @@ export function valueIn({ headers, tags }: Pick<Metadata, 'headers' | 'tags'>): 
   return { data: Number(new Map(headers).get(BODY_HEADER)), tag: Number(new Map(tags).get('tag') ?? 0) };
 }
 
-function contentOf({ ledger: { contents }, dice, pause }: Request, value: Value): Content<Attributes> {
+function contentOf({ ledger: { contents }, rng, pause }: Request, value: Value): Content<Attributes> {
   const attributes = pack({ md5: md5Of(contents.bytesOf(value)), headers: headersOf(value) });
-  return { ...contents.stream(value, dice, pause), attributes: () => attributes };
+  return { ...contents.stream(value, rng, pause), attributes: () => attributes };
 }
 
 /** A condition that always holds changes nothing for the client, and gives the record a ballot for the mirror to carry. */
 export function put(request: Request, bucket: string, key: string, size: number): Promise<Outcome> {
-  const condition = request.dice.chance(0.3) ? () => {} : undefined;
+  const condition = request.rng.chance(0.3) ? () => {} : undefined;
   const value = request.ledger.contents.invent(size);
   return request.run('put', { bucket, key }, async () => {
     request.changing(keyRegister(bucket, key), { kind: 'write', value });

@@ -26,10 +26,10 @@ const CHAOS_MS = 800;
 const ROUND_MS = 40;
 
 function drawMirrorScenario(world: World): Scenario {
-  const scenario = drawScenario(world.dice.fork());
+  const scenario = drawScenario(world.rng.fork());
   // The fault `spec-edit` would drop the mirror, so the story edits the spec itself.
   const { 'spec-edit': _edit, ...faults } = scenario.faults;
-  const tuning = { ...scenario.tuning, upkeepMs: ROUND_MS, uploadExpiryMs: NEVER_MS };
+  const tuning = { ...scenario.tuning, roundMs: ROUND_MS, uploadExpiryMs: NEVER_MS };
   return { ...scenario, operator: 'real', reckless: false, startsDamaged: false, faults, tuning };
 }
 
@@ -73,8 +73,8 @@ export class MirrorRun {
   }
 
   private editSpec(): void {
-    const { platform, dice, scenario } = this.cluster;
-    const settings = drawSettings(dice, scenario);
+    const { platform, rng, scenario } = this.cluster;
+    const settings = drawSettings(rng, scenario);
     const { afterMs, bytesPerSecond } = settings.repair;
     platform.settings = { ...settings, repair: { mode: 'eager', afterMs, bytesPerSecond }, mirror: MIRROR };
     platform.generation++;
@@ -83,12 +83,12 @@ export class MirrorRun {
 
   private async chaos(): Promise<void> {
     const { cluster, world, site } = this;
-    const { dice } = cluster;
+    const { rng } = cluster;
     const endsAt = world.timeline.now + CHAOS_MS;
     const repeat = async (everyMs: number, act: () => unknown): Promise<void> => {
       while (world.timeline.now < endsAt) {
         await act();
-        await world.timeline.sleep(dice.spread(1, everyMs));
+        await world.timeline.sleep(rng.spread(1, everyMs));
       }
     };
     world.trace?.('story', 'chaos');
@@ -96,10 +96,10 @@ export class MirrorRun {
       new Nemesis(cluster, this.operators).run(endsAt),
       ...[1, 2].map(() => repeat(150, () => this.request())),
       repeat(400, () => {
-        const [slow, lostReplies] = [dice.pick([0, 0.3]), dice.pick([0, 0, 0.2])];
-        site.conditions = { ...CALM, down: dice.chance(0.2), slow, lostReplies };
+        const [slow, lostReplies] = [rng.pick([0, 0.3]), rng.pick([0, 0, 0.2])];
+        site.conditions = { ...CALM, down: rng.chance(0.2), slow, lostReplies };
         if (site.conditions.down) world.count('fault.mirror-down');
-        if (dice.chance(0.1)) this.editSpec();
+        if (rng.chance(0.1)) this.editSpec();
       }),
     ]);
     site.conditions = CALM;
@@ -107,19 +107,19 @@ export class MirrorRun {
 
   private async request(kinds?: { get: number }): Promise<void> {
     const { cluster } = this;
-    const { dice, fleet, keys, scenario } = cluster;
+    const { rng, fleet, keys, scenario } = cluster;
     const machines = fleet.all().filter(({ life }) => life?.member);
     if (machines.length === 0) return;
-    const [request, key] = [cluster.via(dice.pick(machines)), dice.pick(keys)];
-    const size = (): number => Math.floor(dice.spread(1, scenario.load.maxBytes));
+    const [request, key] = [cluster.via(rng.pick(machines)), rng.pick(keys)];
+    const size = (): number => Math.floor(rng.spread(1, scenario.load.maxBytes));
     const actions = {
-      put: () => put(request, BUCKET, key, dice.chance(0.05) ? 0 : size()),
+      put: () => put(request, BUCKET, key, rng.chance(0.05) ? 0 : size()),
       parts: () => putInParts(request, BUCKET, key, [size(), size()]),
       retag: () => retag(request, BUCKET, key, ++this.tags),
       get: () => get(request, BUCKET, key),
       remove: () => this.deleted.add(key) && remove(request, BUCKET, key),
     };
-    await actions[dice.weighted<keyof typeof actions>(kinds ?? { put: 4, parts: 2, retag: 2, get: 1, remove: 2 })]();
+    await actions[rng.weighted<keyof typeof actions>(kinds ?? { put: 4, parts: 2, retag: 2, get: 1, remove: 2 })]();
   }
 
   /** Once nothing changes and the status says `InSync`, the mirror holds exactly what clients read. */
@@ -156,16 +156,16 @@ export class MirrorRun {
 
   private async loseMostVolumes(): Promise<void> {
     const { cluster, liveness, site, world } = this;
-    const { dice, fleet, platform, scenario } = cluster;
+    const { rng, fleet, platform, scenario } = cluster;
     world.trace?.('story', 'losing most volumes');
     await liveness.waitFor('storing the map', () => (platform.stored ? undefined : 'there is none'));
     scenario.reckless = true;
-    site.conditions = { ...CALM, damagedReads: dice.pick([0, 0.3]), lostReplies: dice.pick([0, 0.1]) };
+    site.conditions = { ...CALM, damagedReads: rng.pick([0, 0.3]), lostReplies: rng.pick([0, 0.1]) };
     const nemesis = new Nemesis(cluster, this.operators);
-    for (let left = fleet.all().length * dice.pick([1, 2, 5]); left > 0; left--) nemesis.strike('wipe', 50);
+    for (let left = fleet.all().length * rng.pick([1, 2, 5]); left > 0; left--) nemesis.strike('wipe', 50);
     for (const endsAt = world.timeline.now + CHAOS_MS; world.timeline.now < endsAt;) {
       await this.request({ get: 1 });
-      await world.timeline.sleep(dice.spread(5, 100));
+      await world.timeline.sleep(rng.spread(5, 100));
     }
     site.conditions = CALM;
     await liveness.waitFor('restoring', async () => {

@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import { md5OfParts } from '../../../storage/mirror/hashing.ts';
 import type { Piece, Remote, RemoteName, RemoteObject, Upload } from '../../../storage/mirror/remote/remote.ts';
 import type { Pair } from '../../../storage/s3/metadata/attributes.ts';
-import type { Dice } from '../world/dice.ts';
+import type { Rng } from '../world/rng.ts';
 import type { Process } from '../world/process.ts';
 import type { World } from '../world/world.ts';
 
@@ -24,10 +24,10 @@ export class Site {
   conditions = CALM;
   /** Told of each change to a key, with nothing for a delete. */
   onChange: (name: RemoteName, copy: Copy | undefined, by: Process) => void = () => {};
-  private readonly dice: Dice;
+  private readonly rng: Rng;
 
   constructor(private readonly world: World) {
-    this.dice = world.dice.fork();
+    this.rng = world.rng.fork();
   }
 
   copyOf({ bucket, key }: RemoteName): Copy | undefined {
@@ -35,7 +35,7 @@ export class Site {
   }
 
   remoteFor(process: Process): Remote {
-    const { world, dice, buckets, openUploads } = this;
+    const { world, rng, buckets, openUploads } = this;
     const call = <T>(what: string, effect: () => T): Promise<T> => this.call(process, what, effect);
     const existing = ({ bucket, key, etag }: RemoteName & { etag?: string }): Copy => {
       const copy = this.copyOf({ bucket, key });
@@ -50,7 +50,7 @@ export class Site {
       this.onChange(name, copy, process);
     };
     const damaged = (bytes: Buffer): Buffer => {
-      if (bytes.length === 0 || !dice.chance(this.conditions.damagedReads)) return bytes;
+      if (bytes.length === 0 || !rng.chance(this.conditions.damagedReads)) return bytes;
       world.count('fault.mirror-read-damaged');
       return Buffer.from(bytes).fill(bytes[0]! ^ 1, 0, 1);
     };
@@ -111,15 +111,15 @@ export class Site {
   }
 
   private async call<T>(process: Process, what: string, effect: () => T): Promise<T> {
-    const { world, dice } = this;
+    const { world, rng } = this;
     const travel = (): Promise<void> =>
-      world.timeline.sleep(dice.spread(0.5, dice.chance(this.conditions.slow) ? 150 : 4), process);
+      world.timeline.sleep(rng.spread(0.5, rng.chance(this.conditions.slow) ? 150 : 4), process);
     await travel();
     if (this.conditions.down) throw new Error('It is down.');
     world.trace?.(process.name, `mirror: ${what}`);
     const result = effect();
     await travel();
-    if (!dice.chance(this.conditions.lostReplies)) return result;
+    if (!rng.chance(this.conditions.lostReplies)) return result;
     world.count('fault.mirror-reply-lost');
     throw new Error('The connection was reset.');
   }

@@ -3,7 +3,7 @@ import type { Cluster } from '../cluster.ts';
 import { CLUSTER_NAME } from '../world/fleet.ts';
 import { Process, type Skew } from '../world/process.ts';
 import { runRealOperator } from './real.ts';
-import { WildOperator, type RandomOperatorOptions } from './wild.ts';
+import { RandomOperator, type RandomOperatorOptions } from './random.ts';
 
 /** Starts and ends operators of the kind that the scenario asks for. More than one may run at once. */
 export class Operators {
@@ -14,19 +14,19 @@ export class Operators {
 
   constructor(private readonly cluster: Cluster) {
     const { fleet, scenario } = cluster;
-    this.options = { mode: 'wild', acceptsLoss: false, isWiped: (member) => fleet.homes.get(member)!.id !== member };
+    this.options = { mode: 'random', acceptsLoss: false, isWiped: (member) => fleet.homes.get(member)!.id !== member };
     // The real operator asks for its own members.
     if (scenario.operator === 'real') return;
     for (let number = 1; number <= scenario.members; number++) fleet.add(`${CLUSTER_NAME}-${number}`);
   }
 
   start(): Process {
-    const { world, platform, scenario, dice } = this.cluster;
+    const { world, platform, scenario, rng } = this.cluster;
     const process = new Process(world, `operator${++this.started}`, this.skew);
     const driver = platform.driverFor(process);
     this.running.push(process);
     if (scenario.operator === 'real') world.spawn(runRealOperator(this.cluster, process, driver));
-    else world.spawn(new WildOperator(world, process, driver, scenario, this.options, dice.fork()).run());
+    else world.spawn(new RandomOperator(world, process, driver, scenario, this.options, rng.fork()).run());
     return process;
   }
 

@@ -4,7 +4,7 @@ import type { MemberAdmin } from '../../../cluster/member.ts';
 import type { ClusterSettings } from '../../../cluster/settings.ts';
 import type { InstanceAction, Orders } from '../../../operator/control/types.ts';
 import type { Driver, Publication, ReachableInstance, StoredMap } from '../../../operator/driver.ts';
-import type { Dice } from '../world/dice.ts';
+import type { Rng } from '../world/rng.ts';
 import { CLUSTER_ID, CLUSTER_NAME, ZONES, type Fleet } from '../world/fleet.ts';
 import type { Machine } from '../world/machine.ts';
 import type { Process } from '../world/process.ts';
@@ -26,7 +26,7 @@ export class Platform {
   readonly onMap: ((map: ClusterMap, before: ClusterMap | undefined) => void)[] = [];
   onRemove: ((machine: Machine) => void) | undefined;
   private versions = 0;
-  private readonly dice: Dice;
+  private readonly rng: Rng;
 
   constructor(
     private readonly world: World,
@@ -35,7 +35,7 @@ export class Platform {
     public settings: ClusterSettings,
     private readonly callTimeoutMs: number,
   ) {
-    this.dice = world.dice.fork();
+    this.rng = world.rng.fork();
   }
 
   /** Tells the operators that `observe` would differ. */
@@ -80,10 +80,10 @@ export class Platform {
 
   /** Takes effect even if its sender has died meanwhile. */
   private async request<T>(operator: Process, work: () => T): Promise<T> {
-    const { dice, trouble, world } = this;
-    const travel = (): number => (dice.chance(trouble.slow) ? dice.spread(1, trouble.slowMs) : dice.spread(0.5, 3));
+    const { rng, trouble, world } = this;
+    const travel = (): number => (rng.chance(trouble.slow) ? rng.spread(1, trouble.slowMs) : rng.spread(0.5, 3));
     const mayFail = (): void => {
-      if (!dice.chance(trouble.fails)) return;
+      if (!rng.chance(trouble.fails)) return;
       world.count('fault.api-request-failed');
       throw new Error('The API server did not answer.');
     };

@@ -6,7 +6,7 @@ import type { Process } from '../world/process.ts';
 /** The shipped control loop, with its waits shrunk to the scale of a run. */
 export function runRealOperator({ scenario, fleet }: Cluster, process: Process, driver: Driver): Promise<void> {
   const { groups, blockSize, closedBucketMs, splitShare, keys, load } = scenario;
-  const { upkeepMs, callTimeoutMs } = scenario.tuning;
+  const { roundMs, callTimeoutMs } = scenario.tuning;
   const loop = new ControlLoop({
     driver,
     clock: process.clock,
@@ -18,18 +18,18 @@ export function runRealOperator({ scenario, fleet }: Cluster, process: Process, 
       closedBucketMs,
       voluntaryShare: 1,
       moveGraceMs: 50,
-      stallMs: 3 * upkeepMs,
+      stallMs: 3 * roundMs,
       joinMs: 1000,
       pendingMs: 200,
       settleMs: 100,
       orphanBytes: 1,
       tombstones: 1,
-      orphanMs: upkeepMs,
+      orphanMs: roundMs,
     },
     intervals: {
-      idlePollMs: upkeepMs,
-      busyPollMs: upkeepMs,
-      batchPollMs: upkeepMs,
+      idlePollMs: roundMs,
+      busyPollMs: roundMs,
+      batchPollMs: roundMs,
       answerMs: callTimeoutMs,
       retryMs: 30,
       passMs: 10,

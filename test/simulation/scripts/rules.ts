@@ -2,20 +2,20 @@
 import { RECORDS } from '../../../storage/volume/schema.ts';
 import { LASTING_BUCKET } from '../workload/clients.ts';
 import { head } from '../workload/objects.ts';
-import { FIRST_GATEWAY, KEY, UPKEEP_MS, type Director } from './director.ts';
+import { FIRST_GATEWAY, KEY, ROUND_MS, type Harness } from './harness.ts';
 
-export type Script = (director: Director) => Promise<void>;
+export type Script = (harness: Harness) => Promise<void>;
 
 export const HERE = { layout: 'replica-3', members: [1, 2, 3] };
 export const THERE = { layout: 'replica-3', members: [4, 5, 6] };
 
 /** A write that one member has, that a reader has seen, and whose other commits are held up. Returns how to end it. */
-async function stalledWrite(director: Director): Promise<() => Promise<unknown>> {
-  await director.found(HERE);
-  const release = director.holdUp('commit', [2, 3]);
-  const writing = director.put(0, FIRST_GATEWAY);
-  await director.wait(20);
-  await director.head([1, 2]);
+async function stalledWrite(harness: Harness): Promise<() => Promise<unknown>> {
+  await harness.found(HERE);
+  const release = harness.holdUp('commit', [2, 3]);
+  const writing = harness.put(0, FIRST_GATEWAY);
+  await harness.wait(20);
+  await harness.head([1, 2]);
   return () => {
     release();
     return writing;
@@ -23,125 +23,125 @@ async function stalledWrite(director: Director): Promise<() => Promise<unknown>>
 }
 
 /** During a move, a read through members 2 and 3 writes back what it finds, which reaches only member 4. */
-function partialWriteBack(director: Director): Promise<unknown> {
+function partialWriteBack(harness: Harness): Promise<unknown> {
   const allowed = { lookup: [2, 3, 5, 6], commit: [4] };
-  return director.reaching(allowed, () => director.send((request) => head(request, LASTING_BUCKET, KEY)));
+  return harness.reaching(allowed, () => harness.send((request) => head(request, LASTING_BUCKET, KEY)));
 }
 
 function deleteOvertakesWrite(purge: boolean): Script {
-  return async (director) => {
-    const finishWrite = await stalledWrite(director);
-    await director.delete();
-    await director.copyTo(HERE, purge);
-    await director.promote();
+  return async (harness) => {
+    const finishWrite = await stalledWrite(harness);
+    await harness.delete();
+    await harness.copyTo(HERE, purge);
+    await harness.promote();
     await finishWrite();
-    await director.head();
+    await harness.head();
   };
 }
 
 export const RULE_SCRIPTS: Record<string, Script> = {
-  'a write that reached just enough slots to decode, and then lost one': async (director) => {
-    await director.found({ layout: 'rs-2+2', members: [1, 2, 3, 4] });
-    await director.reaching({ stage: [1, 2] }, () => director.put());
-    const { volume } = director.machine(1);
+  'a write that reached just enough slots to decode, and then lost one': async (harness) => {
+    await harness.found({ layout: 'rs-2+2', members: [1, 2, 3, 4] });
+    await harness.reaching({ stage: [1, 2] }, () => harness.put());
+    const { volume } = harness.machine(1);
     for (const name of volume.files.keys()) volume.setFile(name, undefined);
-    await director.get();
+    await harness.get();
   },
 
-  'a write whose data slots, a minority, all missed two others': async (director) => {
-    await director.found({ layout: 'replica-2', members: [1, 2, 3, 4, 5] });
-    for (let puts = 0; puts < 2; puts++) await director.reaching({ commit: [3, 4, 5] }, () => director.put(0));
-    await director.put();
-    await director.head([1, 2, 3]);
+  'a write whose data slots, a minority, all missed two others': async (harness) => {
+    await harness.found({ layout: 'replica-2', members: [1, 2, 3, 4, 5] });
+    for (let puts = 0; puts < 2; puts++) await harness.reaching({ commit: [3, 4, 5] }, () => harness.put(0));
+    await harness.put();
+    await harness.head([1, 2, 3]);
   },
 
-  'a write that stages its data on a placement which has been left': async (director) => {
-    await director.found(HERE);
-    director.uninformed = [FIRST_GATEWAY];
-    await director.copyTo(THERE);
-    await director.promote();
-    await director.put();
-    await director.put(40, FIRST_GATEWAY);
-    await director.head();
+  'a write that stages its data on a placement which has been left': async (harness) => {
+    await harness.found(HERE);
+    harness.uninformed = [FIRST_GATEWAY];
+    await harness.copyTo(THERE);
+    await harness.promote();
+    await harness.put();
+    await harness.put(40, FIRST_GATEWAY);
+    await harness.head();
   },
 
-  'two reads of a write that reached one member': async (director) => {
-    await director.found(HERE);
-    await director.put();
-    await director.reaching({ commit: [1] }, () => director.put());
-    await director.head([1, 2]);
-    await director.head([2, 3]);
+  'two reads of a write that reached one member': async (harness) => {
+    await harness.found(HERE);
+    await harness.put();
+    await harness.reaching({ commit: [1] }, () => harness.put());
+    await harness.head([1, 2]);
+    await harness.head([2, 3]);
   },
 
-  'a read of a corrupt record beside a member that missed the write': async (director) => {
-    await director.found(HERE);
-    await director.reaching({ commit: [1, 2] }, () => director.put());
-    const { volume } = director.machine(1);
+  'a read of a corrupt record beside a member that missed the write': async (harness) => {
+    await harness.found(HERE);
+    await harness.reaching({ commit: [1, 2] }, () => harness.put());
+    const { volume } = harness.machine(1);
     for (const [key, row] of volume.allRows()) if (key[0] === RECORDS.tag) volume.setRow(key, row.subarray(1));
-    await director.reaching({ lookup: [1, 3] }, () => director.send((request) => head(request, LASTING_BUCKET, KEY)));
-    await director.head([2, 3]);
+    await harness.reaching({ lookup: [1, 3] }, () => harness.send((request) => head(request, LASTING_BUCKET, KEY)));
+    await harness.head([2, 3]);
   },
 
-  'a write that cannot reach next, after the mover has passed': async (director) => {
-    await director.found(HERE);
-    await director.put();
-    await director.copyTo(THERE);
-    await director.reaching({ commit: HERE.members }, () => director.put());
-    await director.head();
-    await director.promote();
-    await director.head();
+  'a write that cannot reach next, after the mover has passed': async (harness) => {
+    await harness.found(HERE);
+    await harness.put();
+    await harness.copyTo(THERE);
+    await harness.reaching({ commit: HERE.members }, () => harness.put());
+    await harness.head();
+    await harness.promote();
+    await harness.head();
   },
 
-  'a purge beside a member that missed the delete': async (director) => {
-    await director.found(HERE);
-    await director.put();
-    await director.reaching({ commit: [1, 2] }, () => director.delete());
-    await director.copyTo({ ...HERE, members: [3, 4, 5] }, true);
-    await director.promote();
-    await director.dropRetired();
-    await director.head([3, 4]);
+  'a purge beside a member that missed the delete': async (harness) => {
+    await harness.found(HERE);
+    await harness.put();
+    await harness.reaching({ commit: [1, 2] }, () => harness.delete());
+    await harness.copyTo({ ...HERE, members: [3, 4, 5] }, true);
+    await harness.promote();
+    await harness.dropRetired();
+    await harness.head([3, 4]);
   },
 
-  'a write that meets a new epoch after a later write': async (director) => {
-    const finishWrite = await stalledWrite(director);
-    await director.put();
-    await director.editGroup((group) => ({ ...group }));
+  'a write that meets a new epoch after a later write': async (harness) => {
+    const finishWrite = await stalledWrite(harness);
+    await harness.put();
+    await harness.editGroup((group) => ({ ...group }));
     await finishWrite();
-    await director.head();
+    await harness.head();
   },
 
   'a write that a delete and a purge overtake': deleteOvertakesWrite(true),
 
   'a write that a delete and a plain move overtake': deleteOvertakesWrite(false),
 
-  'a purge of a tombstone that one member has': async (director) => {
-    await director.found(HERE);
-    await director.put();
-    await director.reaching({ commit: [1, 2] }, () => director.put());
-    await director.reaching({ commit: [1] }, () => director.delete());
-    await director.copyTo(THERE, true);
-    await partialWriteBack(director);
-    await director.promote();
-    await director.head([5, 6]);
-    await director.head([4, 5]);
+  'a purge of a tombstone that one member has': async (harness) => {
+    await harness.found(HERE);
+    await harness.put();
+    await harness.reaching({ commit: [1, 2] }, () => harness.put());
+    await harness.reaching({ commit: [1] }, () => harness.delete());
+    await harness.copyTo(THERE, true);
+    await partialWriteBack(harness);
+    await harness.promote();
+    await harness.head([5, 6]);
+    await harness.head([4, 5]);
   },
 
-  'a write after a purge that a tombstone outlived': async (director) => {
-    await director.found(HERE);
-    await director.put();
-    await director.reaching({ commit: [1, 2] }, () => director.delete());
-    await director.copyTo(THERE, true);
-    await partialWriteBack(director);
-    await director.promote();
-    await director.reaching({ stage: [5, 6] }, () => director.put());
-    await director.head([4, 5]);
+  'a write after a purge that a tombstone outlived': async (harness) => {
+    await harness.found(HERE);
+    await harness.put();
+    await harness.reaching({ commit: [1, 2] }, () => harness.delete());
+    await harness.copyTo(THERE, true);
+    await partialWriteBack(harness);
+    await harness.promote();
+    await harness.reaching({ stage: [5, 6] }, () => harness.put());
+    await harness.head([4, 5]);
   },
 
-  'an overwrite that reached most of the data and few of the records': async (director) => {
-    await director.found({ layout: 'rs-2+1', members: [1, 2, 3, 4, 5] });
-    await director.put();
-    await director.reaching({ commit: [1, 2] }, () => director.put());
-    await director.wait(2 * UPKEEP_MS);
-    await director.get([3, 4, 5]);
+  'an overwrite that reached most of the data and few of the records': async (harness) => {
+    await harness.found({ layout: 'rs-2+1', members: [1, 2, 3, 4, 5] });
+    await harness.put();
+    await harness.reaching({ commit: [1, 2] }, () => harness.put());
+    await harness.wait(2 * ROUND_MS);
+    await harness.get([3, 4, 5]);
   },
 };

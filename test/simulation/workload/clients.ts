@@ -1,5 +1,5 @@
 import type { ListRequest } from '../../../storage/objects/object-store.ts';
-import type { Dice } from '../world/dice.ts';
+import type { Rng } from '../world/rng.ts';
 import type { Fleet } from '../world/fleet.ts';
 import { createBucket, deleteBucket, headBucket } from './buckets.ts';
 import { amend, get, head, list, put, putIf, remove, removeIf, failingPut } from './objects.ts';
@@ -36,7 +36,7 @@ export interface Load {
 
 /** Clients that send random requests to random members. */
 export class Clients {
-  private readonly dice: Dice;
+  private readonly rng: Rng;
   private tags = 0;
 
   constructor(
@@ -45,7 +45,7 @@ export class Clients {
     private readonly uploads: Uploads,
     private readonly load: Load,
   ) {
-    this.dice = ledger.world.dice.fork();
+    this.rng = ledger.world.rng.fork();
   }
 
   /** Resolves when the last request that was begun before `endsAt` has ended. */
@@ -55,7 +55,7 @@ export class Clients {
       while (timeline.now < endsAt) {
         await this.act();
         // Requests come in bursts, since races need them close together.
-        await timeline.sleep(this.dice.chance(0.5) ? 0.01 : this.load.thinkMs * 4 * this.dice.random.fraction());
+        await timeline.sleep(this.rng.chance(0.5) ? 0.01 : this.load.thinkMs * 4 * this.rng.random.fraction());
       }
     };
     await Promise.all(Array.from({ length: this.load.clients }, client));
@@ -64,19 +64,19 @@ export class Clients {
   private async send(work: (request: Request) => Promise<Outcome>): Promise<Outcome> {
     const lives = this.fleet.serving();
     if (lives.length === 0) return 'killed';
-    const pauseMs = this.dice.chance(0.15) ? this.load.pauseMs : 0;
-    return work(new Request(this.ledger, this.dice, this.dice.pick(lives), pauseMs));
+    const pauseMs = this.rng.chance(0.15) ? this.load.pauseMs : 0;
+    return work(new Request(this.ledger, this.rng, this.rng.pick(lives), pauseMs));
   }
 
   private size(): number {
-    return this.dice.chance(0.05) ? 0 : Math.floor(this.dice.spread(1, this.load.maxBytes));
+    return this.rng.chance(0.05) ? 0 : Math.floor(this.rng.spread(1, this.load.maxBytes));
   }
 
   private act(): Promise<unknown> {
-    const { dice, load } = this;
-    const bucket = load.mix.bucket && dice.chance(0.25) ? PASSING_BUCKET : LASTING_BUCKET;
+    const { rng, load } = this;
+    const bucket = load.mix.bucket && rng.chance(0.25) ? PASSING_BUCKET : LASTING_BUCKET;
     // The passing bucket has few keys, so that it is often empty.
-    const key = dice.pick(bucket === PASSING_BUCKET ? this.ledger.keys.slice(0, 2) : this.ledger.keys);
+    const key = rng.pick(bucket === PASSING_BUCKET ? this.ledger.keys.slice(0, 2) : this.ledger.keys);
     const actions: Record<keyof typeof USUAL_MIX, () => Promise<unknown>> = {
       put: () => this.send((request) => put(request, bucket, key, this.size())),
       failingPut: () => this.send((request) => failingPut(request, bucket, key, this.size())),
@@ -90,13 +90,13 @@ export class Clients {
       swap: () => this.swap(bucket, key),
       bucket: () => this.workOnBucket(),
     };
-    return actions[dice.weighted(load.mix)]();
+    return actions[rng.weighted(load.mix)]();
   }
 
   /** What a client takes the key to hold: mostly what it has just read, through any member. */
   private async guess(bucket: string, key: string): Promise<number | undefined> {
     let expected: number | undefined;
-    if (this.dice.chance(0.85)) await this.send((request) => head(request, bucket, key, (data) => (expected = data)));
+    if (this.rng.chance(0.85)) await this.send((request) => head(request, bucket, key, (data) => (expected = data)));
     return expected;
   }
 
@@ -104,49 +104,49 @@ export class Clients {
   private async swap(bucket: string, key: string): Promise<unknown> {
     const expected = await this.guess(bucket, key);
     const one = (request: Request): Promise<Outcome> =>
-      expected !== undefined && this.dice.chance(0.25)
+      expected !== undefined && this.rng.chance(0.25)
         ? removeIf(request, bucket, key, expected)
         : putIf(request, bucket, key, this.size(), expected);
-    return Promise.all(Array.from({ length: this.dice.pick([1, 2, 2, 3]) }, () => this.send(one)));
+    return Promise.all(Array.from({ length: this.rng.pick([1, 2, 2, 3]) }, () => this.send(one)));
   }
 
   private async listPages(bucket: string): Promise<void> {
-    const { dice } = this;
+    const { rng } = this;
     const { keys } = this.ledger;
     const query: ListRequest = {
-      limit: dice.pick([1, 2, 3, 100]),
-      prefix: dice.pick(['', '', 'a', 'a/', 'b/']),
-      ...(dice.chance(0.5) && { delimiter: dice.pick(['/', '/', 'x/']) }),
+      limit: rng.pick([1, 2, 3, 100]),
+      prefix: rng.pick(['', '', 'a', 'a/', 'b/']),
+      ...(rng.chance(0.5) && { delimiter: rng.pick(['/', '/', 'x/']) }),
     };
-    let after = dice.chance(0.2) ? dice.pick(keys) : undefined;
+    let after = rng.chance(0.2) ? rng.pick(keys) : undefined;
     let outcome: Outcome;
     do outcome = await this.send((request) => list(request, bucket, { ...query, after }, (next) => (after = next)));
     while (outcome === 'ok' && after !== undefined);
   }
 
   private async workOnUpload(bucket: string, key: string): Promise<unknown> {
-    const { dice, uploads } = this;
-    if (uploads.open.length === 0 || (uploads.open.length < 3 && dice.chance(0.1))) {
+    const { rng, uploads } = this;
+    if (uploads.open.length === 0 || (uploads.open.length < 3 && rng.chance(0.1))) {
       await this.send((request) => uploads.create(request, bucket, key));
     }
     if (uploads.all.length === 0) return undefined;
-    const upload = dice.pick(uploads.open.length > 0 && dice.chance(0.95) ? uploads.open : uploads.all);
+    const upload = rng.pick(uploads.open.length > 0 && rng.chance(0.95) ? uploads.open : uploads.all);
     const only =
-      this.load.mix.swap && dice.chance(0.3) ? { expected: await this.guess(upload.bucket, upload.key) } : undefined;
+      this.load.mix.swap && rng.chance(0.3) ? { expected: await this.guess(upload.bucket, upload.key) } : undefined;
     const actions = {
-      part: (request: Request) => uploads.putPart(request, upload, dice.pick(PART_NUMBERS), this.size()),
+      part: (request: Request) => uploads.putPart(request, upload, rng.pick(PART_NUMBERS), this.size()),
       complete: (request: Request) => uploads.complete(request, upload, only),
       abort: (request: Request) => uploads.abort(request, upload),
       listParts: (request: Request) => uploads.listParts(request, upload),
       list: (request: Request) => uploads.list(request, upload.bucket),
     };
-    return this.send(actions[dice.weighted({ part: 10, complete: 6, abort: 1, listParts: 1, list: 1 })]);
+    return this.send(actions[rng.weighted({ part: 10, complete: 6, abort: 1, listParts: 1, list: 1 })]);
   }
 
   private async workOnBucket(): Promise<unknown> {
-    const { dice } = this;
-    const action = dice.pick([createBucket, createBucket, deleteBucket, deleteBucket, headBucket]);
-    if (action === deleteBucket && dice.chance(0.6)) {
+    const { rng } = this;
+    const action = rng.pick([createBucket, createBucket, deleteBucket, deleteBucket, headBucket]);
+    if (action === deleteBucket && rng.chance(0.6)) {
       for (const key of this.ledger.keys.slice(0, 2))
         await this.send((request) => remove(request, PASSING_BUCKET, key));
     }

@@ -1,9 +1,9 @@
 import type { Content, Stored } from '../../../storage/objects/object-store.ts';
 import type { Value } from '../../../agents/consistency/linearizability.ts';
-import { Dice } from '../world/dice.ts';
+import { Rng } from '../world/rng.ts';
 import { Violation } from '../world/world.ts';
 
-const NOISE = new Dice(1).random.bytes(1 << 16);
+const NOISE = new Rng(1).random.bytes(1 << 16);
 
 /** Every body that a client ever sent. An object's attributes name its body, so any read can be compared with it. */
 export class Contents {
@@ -33,12 +33,12 @@ export class Contents {
   }
 
   /** Sends the value in uneven chunks, with `pause` before each but the first. */
-  stream(value: Value, dice: Dice, pause: () => Promise<void> | undefined): Content<Value> {
+  stream(value: Value, rng: Rng, pause: () => Promise<void> | undefined): Content<Value> {
     const bytes = this.bytesOf(value);
     async function* body(): AsyncIterable<Uint8Array> {
       for (let offset = 0; offset < bytes.length;) {
         if (offset > 0) await pause();
-        const length = dice.chance(0.5) ? bytes.length : dice.from(1, bytes.length);
+        const length = rng.chance(0.5) ? bytes.length : rng.from(1, bytes.length);
         yield Buffer.from(bytes.subarray(offset, (offset += length)));
       }
     }

@@ -9,7 +9,7 @@ export function put(request: Request, bucket: string, key: string, size: number)
   const value = contents.invent(size);
   return request.run('put', { bucket, key }, async () => {
     request.changing(keyRegister(bucket, key), { kind: 'write', value });
-    await request.store.put(bucket, key, contents.stream(value, request.dice, request.pause));
+    await request.store.put(bucket, key, contents.stream(value, request.rng, request.pause));
     request.saw(bucketRegister(bucket), PRESENT);
   });
 }
@@ -26,7 +26,7 @@ export function putIf(
   const [register, value] = [keyRegister(bucket, key), contents.invent(size)];
   return request.run('put-if', { bucket, key }, async () => {
     request.changing(register, { kind: 'swap', expected, value });
-    const content = contents.stream(value, request.dice, request.pause);
+    const content = contents.stream(value, request.rng, request.pause);
     await request.store.put(bucket, key, content, request.expecting(register, expected));
     world.count(expected === undefined ? 'path.created-if-absent' : 'path.swapped');
   });
@@ -44,7 +44,7 @@ export function removeIf(request: Request, bucket: string, key: string, expected
 /** A put that must store nothing. It is left out of the history, so any read of it is a violation. */
 export function failingPut(request: Request, bucket: string, key: string, size: number): Promise<Outcome> {
   const { contents } = request.ledger;
-  const whole = contents.stream(contents.invent(size + 1), request.dice, request.pause);
+  const whole = contents.stream(contents.invent(size + 1), request.rng, request.pause);
   const giveUp = (): never => {
     throw new Abandoned();
   };
@@ -52,7 +52,7 @@ export function failingPut(request: Request, bucket: string, key: string, size: 
     yield* whole.body;
     giveUp();
   }
-  const flaw = request.dice.pick<Partial<Content<Value>>>([
+  const flaw = request.rng.pick<Partial<Content<Value>>>([
     { size },
     { size: size + 2 },
     { attributes: giveUp },
@@ -88,8 +88,8 @@ export function get(request: Request, bucket: string, key: string, ranged = fals
   const { contents } = request.ledger;
   let range: ByteRange | undefined;
   const choose = ({ size }: { size: number }): ByteRange => {
-    const start = request.dice.below(size);
-    return (range = { start, end: size && request.dice.from(start + 1, size) });
+    const start = request.rng.below(size);
+    return (range = { start, end: size && request.rng.from(start + 1, size) });
   };
   return request.run(ranged ? 'get-range' : 'get', { bucket, key }, async () => {
     const object = await request.store.open(bucket, key, ranged ? choose : undefined);

@@ -2,7 +2,7 @@ import { StoreError, type StoreErrorCode } from '../../../storage/errors.ts';
 import type { Condition, ObjectStore } from '../../../storage/objects/object-store.ts';
 import type { History, Span } from '../checks/history.ts';
 import type { Effect, Step, Value } from '../../../agents/consistency/linearizability.ts';
-import type { Dice } from '../world/dice.ts';
+import type { Rng } from '../world/rng.ts';
 import type { Incarnation } from '../world/machine.ts';
 import { Killed } from '../world/process.ts';
 import { Violation, type World } from '../world/world.ts';
@@ -41,7 +41,7 @@ export class Request {
 
   constructor(
     readonly ledger: Ledger,
-    readonly dice: Dice,
+    readonly rng: Rng,
     readonly life: Incarnation,
     /** The longest that the client pauses between two chunks. */
     private readonly pauseMs = 0,
@@ -97,7 +97,7 @@ export class Request {
 
   pause = (): Promise<void> | undefined => {
     if (this.pauseMs === 0) return undefined;
-    return this.ledger.world.timeline.sleep(this.dice.spread(this.pauseMs / 100, this.pauseMs), this.life.process);
+    return this.ledger.world.timeline.sleep(this.rng.spread(this.pauseMs / 100, this.pauseMs), this.life.process);
   };
 
   async run(name: string, target: { bucket: string; key?: string }, work: () => Promise<void>): Promise<Outcome> {

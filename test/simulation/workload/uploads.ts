@@ -33,7 +33,7 @@ export class Uploads {
     const value = contents.invent(size);
     return this.run(request, 'put-part', upload, async () => {
       request.changing(partRegister(upload, partNumber), { kind: 'write', value });
-      await request.store.putPart(upload, partNumber, contents.stream(value, request.dice, request.pause));
+      await request.store.putPart(upload, partNumber, contents.stream(value, request.rng, request.pause));
     });
   }
 
@@ -65,7 +65,7 @@ export class Uploads {
       let sizes: number[] = [];
       const assemble = (_: unknown, stored: PartInfo<Value>[]): { partNumbers: number[]; attributes: Value } => {
         this.sawParts(request, upload, stored);
-        const chosen = stored.filter(() => request.dice.chance(0.85));
+        const chosen = stored.filter(() => request.rng.chance(0.85));
         if (chosen.length === 0) throw new Abandoned();
         const value = contents.join(chosen.map((part) => part.attributes));
         sizes = chosen.map((part) => part.size);

@@ -51,7 +51,7 @@ export class Versions {
     return request.run('put-version', { bucket, key }, async () => {
       request.changing(version.register, { kind: 'write', value: held ? HELD : FREE });
       const content = {
-        ...contents.stream(value, request.dice, request.pause),
+        ...contents.stream(value, request.rng, request.pause),
         lock: held ? { legalHold: true } : undefined,
       };
       const condition = (current?: ObjectInfo<Value>): void => request.require(current?.versionId === over!.id);

@@ -1,5 +1,5 @@
 import type { ByteString, Disk, Files, FileWriter, Index } from '../../../storage/host.ts';
-import type { Dice } from './dice.ts';
+import type { Rng } from './rng.ts';
 import type { Process } from './process.ts';
 import { UNREADABLE, type Volume } from './volume.ts';
 import { Violation, type World } from './world.ts';
@@ -38,7 +38,7 @@ export class SimulatedDisk implements Disk {
 
   constructor(
     private readonly world: World,
-    private readonly dice: Dice,
+    private readonly rng: Rng,
     private readonly process: Process,
     private readonly volume: Volume,
     private readonly conditions: DiskConditions,
@@ -66,20 +66,20 @@ export class SimulatedDisk implements Disk {
 
   /** Decides what a power cut leaves of all that was not synced. */
   crash(): void {
-    const { dice, volume, world } = this;
+    const { rng, volume, world } = this;
     if (this.committing) {
-      const landed = dice.chance(0.5);
+      const landed = rng.chance(0.5);
       if (landed) this.apply(this.committing);
       world.count(landed ? 'fault.commit-landed-unacknowledged' : 'fault.commit-lost');
     }
     for (const [name, writes] of this.unsynced) {
-      const fate = dice.pick(['lost', 'torn', 'kept'] as const);
+      const fate = rng.pick(['lost', 'torn', 'kept'] as const);
       if (fate !== 'lost')
         volume.setFile(name, overlay(volume.files.get(name), fate === 'torn' ? this.tear(writes) : writes));
       world.count(`fault.unsynced-file-${fate}`);
     }
     for (const [name, { bytes, at }] of this.removals) {
-      if (world.timeline.now - at > WRITEBACK_MS || dice.chance(0.5)) continue;
+      if (world.timeline.now - at > WRITEBACK_MS || rng.chance(0.5)) continue;
       volume.setFile(name, bytes);
       world.count('fault.removal-undone');
     }
@@ -87,19 +87,19 @@ export class SimulatedDisk implements Disk {
 
   private tear(writes: Write[]): Write[] {
     return writes
-      .filter(() => this.dice.chance(0.7))
-      .map(({ offset, bytes }) => ({ offset, bytes: bytes.subarray(0, this.dice.from(0, bytes.length)) }));
+      .filter(() => this.rng.chance(0.7))
+      .map(({ offset, bytes }) => ({ offset, bytes: bytes.subarray(0, this.rng.from(0, bytes.length)) }));
   }
 
   private later<T>(work: () => T): Promise<T> {
     const { latencyMs, stalls } = this.conditions;
-    const delay = latencyMs * (0.2 + this.dice.random.fraction()) * (this.dice.chance(stalls) ? 100 : 1);
+    const delay = latencyMs * (0.2 + this.rng.random.fraction()) * (this.rng.chance(stalls) ? 100 : 1);
     return this.world.timeline.sleep(delay, this.process).then(work);
   }
 
   private fallibly<T>(work: () => T): Promise<T> {
     const { ioErrors } = this.conditions;
-    return this.later(() => (ioErrors > 0 && this.dice.chance(ioErrors) ? this.failWithEio() : work()));
+    return this.later(() => (ioErrors > 0 && this.rng.chance(ioErrors) ? this.failWithEio() : work()));
   }
 
   private read(name: string): Buffer | undefined {
@@ -202,9 +202,7 @@ export class SimulatedDisk implements Disk {
   }
 
   private async *list(): AsyncIterable<string> {
-    yield* await this.fallibly(() =>
-      this.dice.shuffle(new Set([...this.volume.files.keys(), ...this.unsynced.keys()])),
-    );
+    yield* await this.fallibly(() => this.rng.shuffle(new Set([...this.volume.files.keys(), ...this.unsynced.keys()])));
   }
 }
 

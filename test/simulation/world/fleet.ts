@@ -5,7 +5,7 @@ import type { Host, Network, Packet } from '../../../storage/host.ts';
 import { Member, type MemberOptions } from '../../../storage/member.ts';
 import type { RequestHead } from '../../../storage/rpc/messages.ts';
 import type { Tuning } from '../../../storage/tuning.ts';
-import type { Dice } from './dice.ts';
+import type { Rng } from './rng.ts';
 import { SimulatedDisk, type DiskConditions } from './disk.ts';
 import { Machine, type Incarnation } from './machine.ts';
 import { Process } from './process.ts';
@@ -44,14 +44,14 @@ export class Fleet {
   readonly watchers = new Set<() => void>();
   /** Gives a member's process its way to the mirror, in runs that have one. */
   mirrorFor: ((process: Process) => MemberOptions['connectMirror']) | undefined;
-  private readonly dice: Dice;
+  private readonly rng: Rng;
 
   constructor(
     private readonly world: World,
     private readonly wire: Wire,
     private readonly settings: FleetSettings,
   ) {
-    this.dice = world.dice.fork();
+    this.rng = world.rng.fork();
   }
 
   all(): Machine[] {
@@ -64,7 +64,7 @@ export class Fleet {
 
   add(name: string, zone = ZONES[this.machines.size % ZONES.length]!): Machine {
     const { disk, drift } = this.settings;
-    const rate = 1 + drift * (2 * this.dice.random.fraction() - 1);
+    const rate = 1 + drift * (2 * this.rng.random.fraction() - 1);
     const machine = new Machine(name, zone, { ...disk }, { offsetMs: 0, rate });
     this.machines.set(name, machine);
     this.start(machine);
@@ -87,17 +87,17 @@ export class Fleet {
     if (machine.life || machine.retired) return;
     this.world.trace?.(machine.name, 'starts');
     const process = new Process(this.world, machine.name, machine.skew);
-    const dice = this.dice.fork();
+    const rng = this.rng.fork();
     const life: Incarnation = {
       process,
-      disk: new SimulatedDisk(this.world, dice, process, machine.volume, machine.conditions),
+      disk: new SimulatedDisk(this.world, rng, process, machine.volume, machine.conditions),
     };
     machine.life = life;
     const { clock, log } = process;
     const host: Host = {
       clock,
       log,
-      random: dice.fork().random,
+      random: rng.fork().random,
       disk: life.disk,
       network: this.networkOf(machine, life),
     };
@@ -121,7 +121,7 @@ export class Fleet {
         throw new Violation('start', `${machine.name}: ${messageOf(error)}`);
       this.world.count(refusesWrites || code === 'EIO' ? 'path.start-refused-by-disk' : 'path.start-on-full-disk');
       this.crash(machine);
-      this.world.timeline.after(this.settings.tuning.upkeepMs, () => this.start(machine));
+      this.world.timeline.after(this.settings.tuning.roundMs, () => this.start(machine));
     }
   }
 
@@ -140,9 +140,9 @@ export class Fleet {
 
   private route(from: Machine, to: MemberId): Machine | undefined {
     if (to === from.id) this.world.fail(new Violation('host contract', `${from.name} called itself.`));
-    if (from.exempt || !this.dice.chance(this.misdirected)) return this.homes.get(to);
+    if (from.exempt || !this.rng.chance(this.misdirected)) return this.homes.get(to);
     this.world.count('fault.message-misdirected');
-    return this.dice.pick(this.all());
+    return this.rng.pick(this.all());
   }
 
   private call(caller: Process, target: Machine | undefined, packet: Packet, timeoutMs: number): Promise<Packet> {

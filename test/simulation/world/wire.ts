@@ -1,4 +1,4 @@
-import type { Dice } from './dice.ts';
+import type { Rng } from './rng.ts';
 import type { Process } from './process.ts';
 import type { World } from './world.ts';
 
@@ -43,13 +43,13 @@ export class Wire {
   readonly filters = new Set<MessageFilter>();
   /** Picks messages that nothing may disturb. */
   spares: ((message: Message) => boolean) | undefined;
-  private readonly dice: Dice;
+  private readonly rng: Rng;
 
   constructor(
     private readonly world: World,
     public links: LinkConditions,
   ) {
-    this.dice = world.dice.fork();
+    this.rng = world.rng.fork();
   }
 
   call<Reply>(caller: Process, target: Endpoint, call: Call<Reply>): Promise<Reply> {
@@ -77,9 +77,9 @@ export class Wire {
   }
 
   private send(message: Message, receiver: Process | undefined, deliver: () => void): void {
-    const { dice, links, world } = this;
+    const { rng, links, world } = this;
     const { timeline } = world;
-    let delay = links.latencyMs * (0.2 + dice.random.fraction());
+    let delay = links.latencyMs * (0.2 + rng.random.fraction());
     if (this.spares?.(message)) return void timeline.after(delay, deliver, receiver);
     for (const filter of this.filters) {
       const held = filter(message) ?? 0;
@@ -87,14 +87,14 @@ export class Wire {
       if (typeof held === 'number') delay += held;
       else return world.spawn(held.then(() => timeline.after(delay, deliver, receiver)));
     }
-    if (dice.chance(links.lost)) return this.note('fault.message-lost', message);
-    if (dice.chance(links.late)) {
-      delay += dice.spread(links.latencyMs, links.lateMs);
+    if (rng.chance(links.lost)) return this.note('fault.message-lost', message);
+    if (rng.chance(links.late)) {
+      delay += rng.spread(links.latencyMs, links.lateMs);
       this.note('fault.message-late', message);
     }
     timeline.after(delay, deliver, receiver);
-    if (!message.isReply && dice.chance(links.doubled)) {
-      timeline.after(dice.spread(links.latencyMs, links.lateMs), deliver, receiver);
+    if (!message.isReply && rng.chance(links.doubled)) {
+      timeline.after(rng.spread(links.latencyMs, links.lateMs), deliver, receiver);
       this.note('fault.message-doubled', message);
     }
   }

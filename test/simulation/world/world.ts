@@ -1,4 +1,4 @@
-import { Dice } from './dice.ts';
+import { Rng } from './rng.ts';
 import { Timeline } from './timeline.ts';
 
 /** A broken promise of the product. `check` names the promise. */
@@ -17,7 +17,7 @@ export type Counts = Record<string, number>;
 /** What all the parts of one run share. */
 export class World {
   readonly timeline = new Timeline();
-  readonly dice: Dice;
+  readonly rng: Rng;
   /** How often each operation, fault and rare path was reached. */
   readonly counts: Counts = {};
   /** Absent unless the run is traced, so that `world.trace?.(…)` builds no text. */
@@ -25,7 +25,7 @@ export class World {
   failure: unknown;
 
   constructor(seed: number, print?: (line: string) => void) {
-    this.dice = new Dice(seed);
+    this.rng = new Rng(seed);
     this.trace =
       print && ((who, what) => print(`${this.timeline.now.toFixed(2).padStart(10)} ${who.padEnd(10)} ${what}`));
   }

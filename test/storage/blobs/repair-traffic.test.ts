@@ -7,7 +7,7 @@ import { parseLayout } from '../../../cluster/codes/layout.ts';
 import { BLOCK, BUCKET, bytes, eventually, Rig } from '../member/rig.ts';
 
 /** No member is ever taken for slow, however busy the machine. */
-const tuning = { slowPeerMs: 60_000, stragglerMs: 60_000, callTimeoutMs: 120_000, upkeepMs: 200 };
+const tuning = { slowPeerMs: 60_000, stragglerMs: 60_000, callTimeoutMs: 120_000, roundMs: 200 };
 const range = (length: number) => [...Array(length).keys()];
 
 async function holdingOneObject(layout: string, spares: number, zones?: string) {
@@ -136,8 +136,8 @@ test('a hybrid slot that missed a write has its fragment made at the copy', asyn
   await rig.put('key', body, 1);
   await eventually(async () => (await rig.member(6).report()).repair.writtenBytes).toBe(2 * (BLOCK + 4));
   await eventually(() => isIntactOn(rig, 6)).toBe(true);
-  const mending = rig.calls.filter(({ from, blockBytes }) => from !== 1 && blockBytes > 0);
-  expect(mending).toEqual(range(2).map(() => ({ from: 0, to: 6, name: 'stage', blockBytes: BLOCK })));
+  const repairing = rig.calls.filter(({ from, blockBytes }) => from !== 1 && blockBytes > 0);
+  expect(repairing).toEqual(range(2).map(() => ({ from: 0, to: 6, name: 'stage', blockBytes: BLOCK })));
 });
 
 test('a copy that has rotted makes no fragment, and the repair goes round it', async () => {

@@ -45,7 +45,7 @@ test('an object reads whole although every fragment has a bad block in the same 
     fragment[stripe * (BLOCK + CHECKSUM_BYTES)] ^= 1;
     await writeFile(path, fragment);
   }
-  // No holder hears of the damage, so none mends it before the read is done.
+  // No holder hears of the damage, so none repairs it before the read is done.
   rig.drop = ({ name }) => name === 'suspect';
   expect(await rig.get('key', CLIENT)).toEqual(BODY);
 });

@@ -88,7 +88,7 @@ test('a write whose entries in the logs have rotted still reaches the member tha
 });
 
 test('entries of the log stay until every neighbour has pulled them, and the scrub does not bring them back', async () => {
-  const rig = await Rig.start({ members: 3, layout: 'replica-3', tuning: { upkeepMs: 10, pageRows: 2 } });
+  const rig = await Rig.start({ members: 3, layout: 'replica-3', tuning: { roundMs: 10, pageRows: 2 } });
   const entries = () => [...rig.rows(0).range(CHANGES.tag, beyond(CHANGES.tag))].length;
   await rig.stop(2);
   for (let key = 0; key < 10; key++) await rig.put(`missed ${key}`, bytes(10));
@@ -107,7 +107,7 @@ test('entries of the log stay until every neighbour has pulled them, and the scr
   expect(lastCommit(rig.member(0).context.volume.tables)).toBe(commit);
 });
 
-test('a bad block is read from the other slots, and mended', async () => {
+test('a bad block is read from the other slots, and repaired', async () => {
   const rig = await filled({ members: 3, layout: 'rs-2+1', tuning: { scrubEveryMs: Infinity } });
   await eventually(async () => (await rig.member(0).report()).scrub.finishedAt).toBeDefined();
   const files = await rig.files(0);
@@ -293,7 +293,7 @@ test('a member whose files cannot be written says that it takes no data', async 
   expect((await rig.member(2).report()).space.full).toBe(false);
 });
 
-test('a small fragment whose entry has rotted is mended, and its old bytes are freed', async () => {
+test('a small fragment whose entry has rotted is repaired, and its old bytes are freed', async () => {
   const rig = await Rig.start({ members: 3, layout: 'rs-2+1' });
   const keysIn = ({ tag }) => [...rig.rows(0).range(tag, beyond(tag))].map(([key]) => key);
   await rig.put('key', bytes(100));

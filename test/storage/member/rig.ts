@@ -131,7 +131,7 @@ export class Rig {
       name: `m${index}`,
       clusterId: 'rig',
       connectMirror: this.options.connectMirror,
-      tuning: { upkeepMs: 50, inlineBytes: 256, pageRows: 8, ...tuning },
+      tuning: { roundMs: 50, inlineBytes: 256, pageRows: 8, ...tuning },
     });
     this.ids[index] = member.id;
     this.running.set(index, { member, volume });

@@ -30,7 +30,9 @@ test('a split touches no fragment, and each half counts its own keys, after a re
 test('a member stores changes, passes them on, and takes a whole map where they do not fit', async () => {
   const rig = await Rig.start({ members: 3, layout: 'replica-3' });
   const updates = [];
-  rig.drop = ({ name, request }) => void (name === 'putMap' && updates.push(Object.keys(request).join()));
+  rig.drop = ({ name, request }) => {
+    if (name === 'putMap') updates.push(Object.keys(request).join());
+  };
   const change = (fields) => {
     const before = rig.map;
     rig.map = { ...before, ...fields, epoch: before.epoch + 1 };

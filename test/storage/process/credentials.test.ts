@@ -86,7 +86,7 @@ beforeAll(async () => {
     count: 4,
     groups: 4,
     buckets: [BUCKET],
-    tuning: { upkeepMs: 200, credentialsMs: 30 },
+    tuning: { roundMs: 200, credentialsMs: 30 },
     prepare({ config, dir }) {
       mkdirSync(`${dir}-identity`);
       copyFileSync(config.secretFile, (config.secretFile = join(`${dir}-identity`, 'secret')));

@@ -29,7 +29,7 @@ async function intactKeys(member) {
   return slots.flatMap(({ objects }) => objects.filter(({ intact }) => intact).map(({ key }) => key)).sort();
 }
 
-test('a read passes over flipped bits in a file, a small fragment and a record, and fragments are mended', async () => {
+test('a read passes over flipped bits in a file, a small fragment and a record, and fragments are repaired', async () => {
   const cluster = await membersForTest({ layout: 'rs-2+1', groups: 1 });
   const [damaged, second, third] = cluster.members;
   await waitFor('the first scrub to be over', async () => (await damaged.admin.report()).scrub.finishedAt);
@@ -45,7 +45,7 @@ test('a read passes over flipped bits in a file, a small fragment and a record, 
   expect(await intactKeys(damaged)).toEqual([]);
 
   for (const [key, body] of Object.entries(bodies)) expect(await bucketAt(damaged).holds(key, body)).toBe(true);
-  await waitFor('both to be mended', async () => (await intactKeys(damaged)).length === 2);
+  await waitFor('both to be repaired', async () => (await intactKeys(damaged)).length === 2);
 
   await bucketAt(damaged).client.putObject(BUCKET, 'noted', 'body', 4, { note: 'a note to be damaged' });
   await waitFor('its own record', async () => (await intactKeys(damaged)).includes('noted'));

@@ -16,7 +16,7 @@ export const BUCKET = 'photos';
 
 /** Members with one bucket, which are stopped when the test ends. */
 export async function membersForTest(options: MembersOptions = {}) {
-  const cluster = await startMembers({ buckets: [BUCKET], ...options, tuning: { upkeepMs: 200, ...options.tuning } });
+  const cluster = await startMembers({ buckets: [BUCKET], ...options, tuning: { roundMs: 200, ...options.tuning } });
   onTestFinished(() => cluster.stop());
   return cluster;
 }

@@ -11,7 +11,7 @@ const keys = [...Array(KEYS).keys()];
 
 /** Their fragments are partly in the index, and partly in files. */
 async function stocked(layout: string, slots: number) {
-  const tuning = { stragglerMs: 60_000, slowPeerMs: 60_000, callTimeoutMs: 120_000, upkeepMs: 200, pageRows: 100 };
+  const tuning = { stragglerMs: 60_000, slowPeerMs: 60_000, callTimeoutMs: 120_000, roundMs: 200, pageRows: 100 };
   const rig = await Rig.start({ members: slots + 2, slots, layout, tuning });
   await Promise.all(keys.map((key) => rig.put(String(key), bodyOf(key))));
   await eventually(() => rig.total('objects')).toBe(slots * KEYS);

@@ -131,7 +131,7 @@ describe('load', () => {
   });
 
   test('a page on another origin can read a 503, whether of load or of too few members', async () => {
-    const s3 = await serve({ requests: 1 }, { members: 3, layout: 'replica-3', tuning: { upkeepMs: 100 } });
+    const s3 = await serve({ requests: 1 }, { members: 3, layout: 'replica-3', tuning: { roundMs: 100 } });
     const cors = [
       { ID: [], AllowedHeader: [], AllowedMethod: ['GET'], AllowedOrigin: ['*'], ExposeHeader: [], MaxAgeSeconds: [] },
     ];

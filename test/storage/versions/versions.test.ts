@@ -79,7 +79,7 @@ test('random writes, removals and suspensions match a model, in every listing an
 });
 
 test('a key with 10,000 versions is read and listed with the calls and rows of a key with one', async () => {
-  const tuning = { upkeepMs: 600_000, stragglerMs: 600_000, pageRows: 500 };
+  const tuning = { roundMs: 600_000, stragglerMs: 600_000, pageRows: 500 };
   const { rig, store, put, get } = await versionedRig({}, { members: 2, slots: 1, layout: 'replica-1', tuning });
   await put('few', 'only');
   const oldest = await put('many', 'old!');

@@ -89,7 +89,7 @@ describe('a lost volume', () => {
     expect(rig.members.size).toBe(8);
   });
 
-  test('is mended in the most damaged groups first, by members that gain a slot', () => {
+  test('is repaired in the most damaged groups first, by members that gain a slot', () => {
     const rig = Rig.settled(pinned('rs-2+2', 9), { groups: 256, movesPerMover: 1 });
     const both = rig.groupsOf('c-1').filter((group) => rig.groupsOf('c-2').includes(group));
     expect(both.length).toBeGreaterThan(7);

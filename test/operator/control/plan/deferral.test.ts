@@ -37,10 +37,14 @@ function expectWhole(rig) {
 const surviving = (survive) => ({ target: { availability: '99.9%', survive } });
 
 describe('lazy', () => {
-  test('waits for the threshold, says so, and then mends both slots in one move', () => {
+  test('waits for the threshold, says so, and then repairs both slots in one move', () => {
     const rig = lose(rigOf('rs-4+3', 7, { mode: 'lazy' }), 'c-1').wait(30 * DAY);
     expect(rig.slotsMoved).toBe(0);
-    expect(rig.status.repair).toEqual({ mode: 'lazy', deferredGroups: 32, rule: 'A group is mended at 2 lost slots.' });
+    expect(rig.status.repair).toEqual({
+      mode: 'lazy',
+      deferredGroups: 32,
+      rule: 'A group is repaired at 2 lost slots.',
+    });
     expect(rig.condition('Ready').status).toBe('True');
     expect(rig.condition('FullyRedundant')).toMatchObject({ status: 'False', reason: 'RepairDeferred' });
     expect(rig.condition('Reconciling').message).toMatch(/waits on purpose in 32 groups/);
@@ -50,7 +54,7 @@ describe('lazy', () => {
     expect(rig.slotsMoved).toBe(64);
   });
 
-  test('mends only the groups that reach the threshold', () => {
+  test('repairs only the groups that reach the threshold', () => {
     const rig = rigOf('rs-4+3', 12, { mode: 'lazy' });
     const [first, second] = ['c-1', 'c-2'].map((name) => rig.groupsOf(name));
     const expected = rig.map.groups.map((_, group) => Number(first.includes(group) !== second.includes(group)));
@@ -84,10 +88,10 @@ describe('lazy', () => {
     [['c-2'], 9 * MINUTE, false],
     [['c-2'], 11 * MINUTE, true],
     [['c-2', 'c-3'], 0, true],
-  ])('with %j behind for %i ms, mends: %s', (names, ms, mends) => {
+  ])('with %j behind for %i ms, repairs: %s', (names, ms, repairs) => {
     const rig = lose(rigOf('rs-4+3', 7, { mode: 'lazy' }), 'c-1');
     for (const name of names) rig.member(name).slot = (_, generation) => ({ missing: Number(generation === 1) });
-    expect(rig.wait(ms).slotsMoved).toBe(mends ? 32 : 0);
+    expect(rig.wait(ms).slotsMoved).toBe(repairs ? 32 : 0);
   });
 
   test('is not set off by a short outage', () => {
@@ -107,7 +111,7 @@ describe('lazy', () => {
   });
 });
 
-test('periodic mends at the next round, also under a new operator, and sooner at the floor', () => {
+test('periodic repairs at the next round, also under a new operator, and sooner at the floor', () => {
   const rig = lose(rigOf('rs-4+3', 7, { mode: 'periodic', period: '6h' }), 'c-1');
   expect(rig.decision.wakeAt).toBe(Date.UTC(2030, 0, 1, 6));
   expect(rig.wait(5 * HOUR).slotsMoved).toBe(0);
@@ -117,7 +121,7 @@ test('periodic mends at the next round, also under a new operator, and sooner at
   expectWhole(lose(rig, 'c-3'));
 });
 
-test('on-read mends the groups that were read, and the rest at the floor', () => {
+test('on-read repairs the groups that were read, and the rest at the floor', () => {
   const rig = lose(rigOf('rs-4+3', 7, { mode: 'on-read' }), 'c-1');
   rig.member('c-4').readGroups = [
     { group: 5, generation: 1 },
@@ -140,7 +144,7 @@ describe('auto', () => {
     ['fewer than two would be to spare', 'rs-4+2', 6, surviving({ members: 0 })],
     ['the target would not hold', 'rs-4+3', 7, { target: { availability: '99.9%', durability: '99.9999999999999%' } }],
     ['waiting would save no traffic', 'replica-5', 5, {}],
-  ])('mends at once where %s', (_, layout, members, more) => {
+  ])('repairs at once where %s', (_, layout, members, more) => {
     const rig = lose(rigOf(layout, members, {}, more), 'c-1');
     expectWhole(rig);
     expect(rig.status.repair.mode).toBe('eager');

@@ -192,7 +192,9 @@ test('in the same layout, lazy repair waits only where the target allows it', ()
   rig.wipe('c-1');
   const health = [...rig.settle().decision.findings.groupHealth];
   expect(health.flatMap(([group, { damaged }]) => (damaged ? group : []))).toEqual(groupsOf(rig, 'photos'));
-  expect(rig.status.repair.rule).toMatch(/at 2 lost slots. One of the bucket backups is mended at the first lost slot/);
+  expect(rig.status.repair.rule).toMatch(
+    /at 2 lost slots. One of the bucket backups is repaired at the first lost slot/,
+  );
 });
 
 test('with a member down, no eviction may stop a bucket that has less to spare than the others', () => {

@@ -4,19 +4,19 @@ import type { MoveReport } from '../../../cluster/member.ts';
 import { Draft, withMove, withRetired } from '../../../operator/control/draft.ts';
 import type { ReplyHead, RequestHead } from '../../../storage/rpc/messages.ts';
 import { Cluster } from '../cluster.ts';
-import { promoted } from '../operators/wild-rules.ts';
+import { promoted } from '../operators/rules.ts';
 import { drawScenario, NEVER_MS, type Scenario } from '../scenario.ts';
 import { LASTING_BUCKET } from '../workload/clients.ts';
 import { get, head, put, remove } from '../workload/objects.ts';
 import { bucketRegister, PRESENT, type Outcome, type Request } from '../workload/request.ts';
-import { Dice } from '../world/dice.ts';
+import { Rng } from '../world/rng.ts';
 import { CLUSTER_ID, CLUSTER_NAME } from '../world/fleet.ts';
 import type { Incarnation, Machine } from '../world/machine.ts';
 import type { Message, MessageFilter } from '../world/wire.ts';
 import { Violation, type World } from '../world/world.ts';
 
 export const KEY = 'k';
-export const UPKEEP_MS = 500;
+export const ROUND_MS = 500;
 const MEMBERS = [1, 2, 3, 4, 5, 6, 7, 8];
 /** These two hold nothing, so that every call which they make crosses the wire. */
 export const FIRST_GATEWAY = 7;
@@ -28,7 +28,7 @@ export interface PlacementSpec {
 }
 
 function calmScenario(): Scenario {
-  const drawn = drawScenario(new Dice(0));
+  const drawn = drawScenario(new Rng(0));
   return {
     ...drawn,
     keys: [KEY],
@@ -39,7 +39,7 @@ function calmScenario(): Scenario {
     disk: { ...drawn.disk, latencyMs: 1, stalls: 0 },
     tuning: {
       ...drawn.tuning,
-      ...{ callTimeoutMs: 1000, requestTimeoutMs: 1000, stragglerMs: 20, slowPeerMs: 50, upkeepMs: UPKEEP_MS },
+      ...{ callTimeoutMs: 1000, requestTimeoutMs: 1000, stragglerMs: 20, slowPeerMs: 50, roundMs: ROUND_MS },
       ...{
         stripeWindow: 1,
         inlineBytes: 0,
@@ -55,7 +55,7 @@ function calmScenario(): Scenario {
 const nameOf = (member: number): string => `${CLUSTER_NAME}-${member}`;
 
 /** Stages one schedule by hand: it is the operator, and says which calls get through. */
-export class Director {
+export class Harness {
   readonly cluster: Cluster;
   /** These are not told of new maps. */
   uninformed: number[] = [];
@@ -151,7 +151,7 @@ export class Director {
 
   async dropRetired(): Promise<void> {
     await this.editGroup((group) => ({ ...group, retired: [] }));
-    await this.wait(UPKEEP_MS * 1.2);
+    await this.wait(ROUND_MS * 1.2);
   }
 
   /** Returns the function that lifts it. */

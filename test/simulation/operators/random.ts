@@ -10,14 +10,14 @@ import { renumbered } from '../../../operator/control/regroup.ts';
 import type { Driver, StoredMap, PlatformState as Observed } from '../../../operator/driver.ts';
 import { Signal, ignore } from '../../../base/async.ts';
 import type { Scenario } from '../scenario.ts';
-import type { Dice } from '../world/dice.ts';
+import type { Rng } from '../world/rng.ts';
 import { CLUSTER_ID, CLUSTER_NAME } from '../world/fleet.ts';
 import type { Process } from '../world/process.ts';
 import type { World } from '../world/world.ts';
-import { admitAndMarkGone, droppable, grant, promoted, serveBuckets } from './wild-rules.ts';
+import { admitAndMarkGone, droppable, grant, promoted, serveBuckets } from './rules.ts';
 
-/** `wild` moves anything anywhere. `repair` moves only what is damaged, and `tidy` also what holds waste. */
-export type Mode = 'wild' | 'repair' | 'tidy';
+/** `random` moves anything anywhere. `repair` moves only what is damaged, and `tidy` also what holds waste. */
+export type Mode = 'random' | 'repair' | 'tidy';
 
 const RELOAD_MS = 2000;
 const PASS_MS = 5;
@@ -32,7 +32,7 @@ export interface RandomOperatorOptions {
 }
 
 /** An operator that keeps the protocol's rules and has no judgement, so it reaches what the real one seldom would. */
-export class WildOperator {
+export class RandomOperator {
   private readonly reports = new Map<MemberId, MemberReport>();
   private readonly silent = new Set<string>();
   private readonly polls = new Map<string, number>();
@@ -50,7 +50,7 @@ export class WildOperator {
     private readonly driver: Driver,
     private readonly scenario: Scenario,
     private readonly options: RandomOperatorOptions,
-    private readonly dice: Dice,
+    private readonly rng: Rng,
   ) {
     this.news = new Signal(process.clock);
   }
@@ -88,21 +88,21 @@ export class WildOperator {
     if (version === undefined) return false;
     this.stored = { bytes, version, map, change: this.stored && changeBetween(this.stored.map, map) };
     // Those that are not told hear of it from a peer, or at their next poll.
-    const share = this.options.mode === 'wild' ? this.scenario.notifiedShare : 1;
-    for (const { name, contact } of instances) if (contact && this.dice.chance(share)) this.poll(name, contact.admin);
+    const share = this.options.mode === 'random' ? this.scenario.notifiedShare : 1;
+    for (const { name, contact } of instances) if (contact && this.rng.chance(share)) this.poll(name, contact.admin);
     return true;
   }
 
   /** Takes over from the poll that is under way. */
   private poll(name: string, admin: MemberAdmin): void {
-    const { upkeepMs } = this.scenario.tuning;
+    const { roundMs } = this.scenario.tuning;
     const turn = (this.polls.get(name) ?? 0) + 1;
     this.polls.set(name, turn);
     const repeat = async (): Promise<void> => {
       while (this.polls.get(name) === turn) {
         // A member whose clock is slow may hold every long poll past its timeout.
-        const waitMs = this.silent.has(name) && !this.latestOf(name) ? 0 : 2 * upkeepMs;
-        if (!(await this.brief(name, admin, waitMs))) await sleep(this.process.clock, upkeepMs / 2);
+        const waitMs = this.silent.has(name) && !this.latestOf(name) ? 0 : 2 * roundMs;
+        if (!(await this.brief(name, admin, waitMs))) await sleep(this.process.clock, roundMs / 2);
       }
     };
     this.world.spawn(repeat());
@@ -113,7 +113,7 @@ export class WildOperator {
     const { change, bytes, map } = this.stored ?? {};
     const isBehind = map && known < map.epoch;
     const update =
-      change?.from === known && this.dice.chance(0.8) ? { mapChanges: [change] } : isBehind && { map: bytes };
+      change?.from === known && this.rng.chance(0.8) ? { mapChanges: [change] } : isBehind && { map: bytes };
     const { repairBandwidth } = this.scenario;
     const report = await admin.sync({ ...update, repairBandwidth, allowExperiments: false, waitMs }).catch(ignore);
     if (!report) return !this.silent.add(name);
@@ -156,26 +156,26 @@ export class WildOperator {
     serveBuckets(map, draft, this.reports);
     this.reopenForgotten(draft);
     // Late, so that some requests are under way when the members start to keep promises.
-    if (!map.upgraded && this.dice.chance(0.2)) draft.markUpgraded();
+    if (!map.upgraded && this.rng.chance(0.2)) draft.markUpgraded();
     const gone = goneMembers({ ...map, members: draft.members });
     const living = draft.members.filter(({ id }) => !gone.has(id));
     const up = living.filter(({ id, name }) => this.reports.has(id) && !this.silent.has(name)).map(({ id }) => id);
     const now = this.process.clock.elapsed();
     const randomMove =
-      this.options.mode === 'wild' && now >= this.nextRandomMoveAt ? this.dice.below(map.groups.length) : -1;
-    if (randomMove >= 0) this.nextRandomMoveAt = now + this.scenario.randomMoveMs * 2 * this.dice.random.fraction();
+      this.options.mode === 'random' && now >= this.nextRandomMoveAt ? this.rng.below(map.groups.length) : -1;
+    if (randomMove >= 0) this.nextRandomMoveAt = now + this.scenario.randomMoveMs * 2 * this.rng.random.fraction();
     // Siblings whose moves begin in one epoch share the new rows too.
-    const movesSiblings = randomMove >= 0 && !!map.grouping && this.dice.chance(0.5);
+    const movesSiblings = randomMove >= 0 && !!map.grouping && this.rng.chance(0.5);
     const isMeddledWith = (index: number): boolean =>
       index === randomMove || (movesSiblings && originOf(map, index) === originOf(map, randomMove));
     for (const index of map.groups.keys()) {
-      const candidates = this.dice.chance(0.2) ? living.map(({ id }) => id) : up;
+      const candidates = this.rng.chance(0.2) ? living.map(({ id }) => id) : up;
       const changed =
         this.advance(draft, index, gone, up) ??
         (isMeddledWith(index) ? this.meddle(draft, index, candidates) : undefined);
       if (changed) draft.setGroup(index, changed);
     }
-    if (up.length < this.scenario.fewestMembers && this.options.mode !== 'wild') this.addMember(observed);
+    if (up.length < this.scenario.fewestMembers && this.options.mode !== 'random') this.addMember(observed);
     const finished = draft.finish();
     if (whyNoRegrouping(finished)) return finished;
     const unchanged = { ...finished, epoch: draft.epoch };
@@ -184,22 +184,22 @@ export class WildOperator {
   }
 
   private regroup(map: ClusterMap, mayAdd: boolean): ClusterMap {
-    const { dice } = this;
+    const { rng } = this;
     const { splitShare } = this.scenario;
     if (splitShare === 0) return map;
-    const tidy = dice.chance(0.3) ? withoutUnusedGroups(map) : map;
-    if (!mayAdd || !dice.chance(splitShare)) return tidy;
+    const tidy = rng.chance(0.3) ? withoutUnusedGroups(map) : map;
+    if (!mayAdd || !rng.chance(splitShare)) return tidy;
     const more =
-      tidy.buckets.length > 0 && dice.chance(0.6)
-        ? withOwnGroups(tidy, dice.pick(tidy.buckets).id)
-        : withSplit(tidy, dice.pick(setsOf(tidy)));
+      tidy.buckets.length > 0 && rng.chance(0.6)
+        ? withOwnGroups(tidy, rng.pick(tidy.buckets).id)
+        : withSplit(tidy, rng.pick(setsOf(tidy)));
     return more.groups.length <= MOST_GROUPS ? more : tidy;
   }
 
   private addMember({ instances }: Observed): void {
     const now = this.process.clock.elapsed();
     if (now < this.nextAdditionAt) return;
-    this.nextAdditionAt = now + this.scenario.tuning.upkeepMs;
+    this.nextAdditionAt = now + this.scenario.tuning.roundMs;
     this.driver.act({ kind: 'add', name: `${CLUSTER_NAME}-${instances.length + 1}` }).catch(ignore);
   }
 
@@ -217,7 +217,7 @@ export class WildOperator {
   private advance(draft: Draft, index: number, gone: ReadonlySet<MemberId>, up: MemberId[]): Group | undefined {
     const group = draft.group(index);
     const { current, next, loss, ...rest } = group;
-    const calm = this.options.mode !== 'wild';
+    const calm = this.options.mode !== 'random';
     const isOut = (member: MemberId): boolean => gone.has(member) || (calm && !up.includes(member));
     if (current.members.every((member) => this.options.isWiped(member) && gone.has(member))) {
       const fresh = this.invent(draft, up);
@@ -226,9 +226,7 @@ export class WildOperator {
     }
     if (next && [...next.members, next.mover].some(isOut)) return withRetired(group, next, draft.epoch);
     const finished =
-      calm || this.dice.chance(this.scenario.promptness)
-        ? promoted(group, index, draft.epoch, this.reports)
-        : undefined;
+      calm || this.rng.chance(this.scenario.promptness) ? promoted(group, index, draft.epoch, this.reports) : undefined;
     if (finished) return finished;
     const dropped = droppable(group, this.reports, gone);
     if (dropped.length > 0) return { ...group, retired: group.retired!.filter((old) => !dropped.includes(old)) };
@@ -251,14 +249,14 @@ export class WildOperator {
   }
 
   private meddle(draft: Draft, index: number, candidates: MemberId[]): Group | undefined {
-    const { dice } = this;
+    const { rng } = this;
     const group = draft.group(index);
     const { next } = group;
-    const purge = dice.chance(this.scenario.purgeShare);
+    const purge = rng.chance(this.scenario.purgeShare);
     if (candidates.length === 0) return undefined;
     if (!next) return this.startMove(draft, index, group, candidates, purge);
-    const action = dice.weighted({ wait: 5, abandon: 1, replace: 1, handOver: 1 });
-    if (action === 'handOver') return { ...group, next: { ...next, mover: dice.pick(candidates) } };
+    const action = rng.weighted({ wait: 5, abandon: 1, replace: 1, handOver: 1 });
+    if (action === 'handOver') return { ...group, next: { ...next, mover: rng.pick(candidates) } };
     if (action === 'wait') return undefined;
     const abandoned = withRetired(group, next, draft.epoch);
     return action === 'abandon' ? abandoned : this.startMove(draft, index, abandoned, candidates, purge);
@@ -273,25 +271,25 @@ export class WildOperator {
   ): Group | undefined {
     const placement = this.invent(draft, candidates, group.current);
     if (!placement) return undefined;
-    const next = { ...placement, mover: this.dice.pick(candidates), ...(purge && { purge }) };
+    const next = { ...placement, mover: this.rng.pick(candidates), ...(purge && { purge }) };
     const isCorrupt = (member: MemberId): boolean =>
       !!this.reports.get(member)?.slots.some((slot) => slot.group === index && slot.corrupt);
-    return withMove(group, next, (member) => draft.upgraded && !isCorrupt(member) && this.dice.chance(0.9));
+    return withMove(group, next, (member) => draft.upgraded && !isCorrupt(member) && this.rng.chance(0.9));
   }
 
   /** Any layout on any members. Often many keep their slots, so that fragments are shared. */
   private invent(draft: Draft, candidates: MemberId[], old?: Placement): Placement | undefined {
-    const { dice, scenario } = this;
+    const { rng, scenario } = this;
     const fitting = scenario.layouts.filter((layout) => parseLayout(layout).slots.length <= candidates.length);
     if (fitting.length === 0) return undefined;
-    const layout = old && fitting.includes(old.layout) && dice.chance(0.6) ? old.layout : dice.pick(fitting);
+    const layout = old && fitting.includes(old.layout) && rng.chance(0.6) ? old.layout : rng.pick(fitting);
     const slots = parseLayout(layout).slots.length;
-    const count = Math.min(candidates.length, Math.max(slots + dice.pick([0, 0, 0, 1, 2]), dice.chance(0.9) ? 3 : 0));
-    const loyalty = dice.pick([0, 0.7, 0.7, 1]);
+    const count = Math.min(candidates.length, Math.max(slots + rng.pick([0, 0, 0, 1, 2]), rng.chance(0.9) ? 3 : 0));
+    const loyalty = rng.pick([0, 0.7, 0.7, 1]);
     const kept = Array.from({ length: count }, (_, slot) => old?.members[slot]).map((member) =>
-      member && candidates.includes(member) && dice.chance(loyalty) ? member : undefined,
+      member && candidates.includes(member) && rng.chance(loyalty) ? member : undefined,
     );
-    const others = dice.shuffle(candidates.filter((member) => !kept.includes(member)));
+    const others = rng.shuffle(candidates.filter((member) => !kept.includes(member)));
     return { generation: draft.epoch, layout, members: kept.map((member) => member ?? others.pop()!) };
   }
 }

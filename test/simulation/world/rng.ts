@@ -1,15 +1,15 @@
 import { randomBelow, seededRandom, shuffled, type Random } from '../../../base/random.ts';
 
 /** The draws that a simulation makes. Each part takes a fork, so that one more draw in one does not shift the others. */
-export class Dice {
+export class Rng {
   readonly random: Random;
 
   constructor(seed: number) {
     this.random = seededRandom(seed);
   }
 
-  fork(): Dice {
-    return new Dice(this.below(2 ** 48));
+  fork(): Rng {
+    return new Rng(this.below(2 ** 48));
   }
 
   chance(probability: number): boolean {

@@ -1,15 +1,20 @@
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { systemClock as clock } from '../base/clock.ts';
 import { messageOf } from '../base/errors.ts';
-import { AGENT_DIED, type AgentConfig, agentConfigSchema, testbedToken } from '../operator/testbed/agent-config.ts';
+import { unless } from '../base/files.ts';
+import {
+  AGENT_DIED,
+  type AgentAccess,
+  type AgentConfig,
+  agentConfigSchema,
+  testbedToken,
+} from '../operator/testbed/agent-config.ts';
 import type { ExperimentStatus } from '../api/experiment-status.ts';
 import { experimentSpecSchema } from '../api/experiment.ts';
 import type { StoreSpec } from '../api/store-spec.ts';
 import { createMemberClient } from '../cluster/admin-client.ts';
-import { accessOf, readCredentials, type Credentials } from '../cluster/credentials.ts';
 import { systemRandom } from '../base/random.ts';
 import { MINUTE_MS } from '../base/units.ts';
 import { abortedStatus, bucketNameOf, cleanUp } from './agent.ts';
@@ -28,32 +33,29 @@ const PUBLISH_EVERY_MS = 3000;
 /** How long a finished agent keeps its report for an operator that is down. */
 const DELIVERY_TIMEOUT_MS = 30 * MINUTE_MS;
 
-async function readS3Access(
-  { s3Dir, caFile }: AgentConfig,
+/** It is read once: the operator changes no credentials while an agent runs. */
+export async function readAccess(
+  { s3Dir, accessFile }: AgentConfig,
   store: StoreSpec | undefined,
-  { s3 }: Credentials,
-): Promise<S3Access> {
-  const read = async (name: string): Promise<string> => (await readFile(join(s3Dir, name), 'utf8')).trim();
-  return {
-    url: store?.endpoint ?? (await read('AWS_ENDPOINT_URL')),
-    region: store?.region,
-    accessKey: await read('AWS_ACCESS_KEY_ID'),
-    secretKey: await read('AWS_SECRET_ACCESS_KEY'),
-    // A store's Secret need not have one.
-    ca: s3?.certificate.ca ?? (caFile && (!store || existsSync(caFile)) ? await readFile(caFile, 'utf8') : undefined),
-  };
+  readText = (path: string): Promise<string> => readFile(path, 'utf8'),
+): Promise<{ members: AgentAccess['members']; s3: S3Access }> {
+  const read = async (name: string): Promise<string> => (await readText(join(s3Dir, name))).trim();
+  const secretKey = await read('AWS_SECRET_ACCESS_KEY');
+  // For another store, the operator proves itself with the secret key. Its Secret need not have an authority.
+  const { members, s3Ca }: AgentAccess = accessFile
+    ? (JSON.parse(await readText(accessFile)) as AgentAccess)
+    : { members: { secret: secretKey }, s3Ca: await read('ca.crt').catch(unless('ENOENT')) };
+  const url = store?.endpoint ?? (await read('AWS_ENDPOINT_URL'));
+  const accessKey = await read('AWS_ACCESS_KEY_ID');
+  return { members, s3: { url, region: store?.region, accessKey, secretKey, ca: s3Ca } };
 }
 
 /** Runs one experiment in a pod, and resolves once the operator has its report. */
 export async function runAgent(configText: string, signal: AbortSignal, print: (line: string) => void): Promise<void> {
   const config = agentConfigSchema.parse(JSON.parse(configText));
   const spec = experimentSpecSchema.parse(JSON.parse(await readFile(config.specFile, 'utf8')));
-  // The operator changes no credentials while an agent runs.
-  const credentials = await readCredentials(config);
-  const s3 = await readS3Access(config, spec.store, credentials);
-  // Until the operator has issued a certificate, the admin port speaks what S3 does.
-  const { secret, ca = s3.url.startsWith('https:') ? s3.ca : undefined } = accessOf(credentials);
-  const { app, testbed } = createCallQueue(testbedToken(secret, config.run), clock);
+  const { members, s3 } = await readAccess(config, spec.store);
+  const { app, testbed } = createCallQueue(testbedToken(members.secret, config.run), clock);
   const server = app.listen(config.port, process.env.POD_IP ?? '127.0.0.1');
   await once(server, 'listening');
 
@@ -61,7 +63,7 @@ export async function runAgent(configText: string, signal: AbortSignal, print: (
   const printProgress = progressPrinter(config.name, spec, print);
   const agent: ClusterAgent = {
     testbed,
-    connect: (member) => createMemberClient({ ...member, secret, ca }),
+    connect: (member) => createMemberClient({ ...member, ...members }),
     s3,
     delays: KUBERNETES_DELAYS,
     clock,

@@ -24,7 +24,7 @@ export const AGENT_ANNOTATIONS = {
 
 /** Time to lift the faults and remove the bucket. */
 const GRACE_SECONDS = 45;
-const MOUNTS = { identity: '/etc/eris/identity', s3: '/etc/eris/s3', tls: '/etc/eris/tls' };
+const MOUNTS = { identity: '/etc/eris/identity', s3: '/etc/eris/s3' };
 const SPEC_MOUNT = '/etc/eris/experiment';
 const SPEC_FILE = 'spec.json';
 const MIB = 2 ** 20;
@@ -86,26 +86,20 @@ function agentResources(experiment: ExperimentObject, cluster: ClusterObject | u
   return { requests, limits };
 }
 
-interface Credentials extends Pick<AgentConfig, 'secretFile' | 'caFile'> {
+interface Credentials extends Pick<AgentConfig, 'accessFile'> {
   secrets: { name: keyof typeof MOUNTS; secretName: string | undefined; items?: { key: string; path: string }[] }[];
 }
 
 function credentialsOf({ spec }: ExperimentObject, cluster: ClusterObject | undefined): Credentials {
-  if (!cluster) {
-    const secrets = [{ name: 's3' as const, secretName: spec.store!.secretName }];
-    return { secretFile: `${MOUNTS.s3}/${STORE_KEYS.secretKey}`, caFile: `${MOUNTS.s3}/ca.crt`, secrets };
-  }
-  const { tls } = cluster.spec;
+  if (!cluster) return { secrets: [{ name: 's3', secretName: spec.store!.secretName }] };
   const names = namesOf(cluster.metadata.name);
+  const key = IDENTITY_KEYS.agent;
   return {
-    secretFile: `${MOUNTS.identity}/${IDENTITY_KEYS.secret}`,
-    caFile: tls && `${MOUNTS.tls}/ca.crt`,
+    accessFile: `${MOUNTS.identity}/${key}`,
     secrets: [
-      { name: 'identity', secretName: names.identity },
+      // The rest of this Secret holds private keys.
+      { name: 'identity', secretName: names.identity, items: [{ key, path: key }] },
       { name: 's3', secretName: names.s3 },
-      ...(tls
-        ? [{ name: 'tls' as const, secretName: tls.secretName, items: [{ key: 'ca.crt', path: 'ca.crt' }] }]
-        : []),
     ],
   };
 }

@@ -48,7 +48,7 @@ export const ANNOTATIONS = {
 };
 
 /** The keys of the Secret that `namesOf().identity` names. */
-export const IDENTITY_KEYS = { clusterId: 'cluster-id', secret: 'secret' };
+export const IDENTITY_KEYS = { clusterId: 'cluster-id', secret: 'secret', agent: 'agent.json' };
 
 export function namesOf(
   cluster: string,

@@ -1,6 +1,7 @@
 // How an agent is set up, and how it and whatever runs the cluster reach and know each other.
 import { createHmac } from 'node:crypto';
 import { z } from 'zod';
+import { accessOf, type Credentials } from '../../cluster/credentials.ts';
 
 /** Starts the name of the bucket that an experiment fills, empties and removes. */
 export const EXPERIMENT_BUCKET_PREFIX = 'eris-experiment-';
@@ -17,13 +18,23 @@ export const agentConfigSchema = z.strictObject({
   run: z.string(),
   /** An earlier agent died during this run, so this one only cleans up. */
   interrupted: z.boolean(),
-  secretFile: z.string(),
-  /** The cluster's S3 Secret, mounted. */
+  /** The `AgentAccess`, as JSON. Another store has none. */
+  accessFile: z.string().optional(),
+  /** The S3 Secret of the cluster or store, mounted. */
   s3Dir: z.string(),
-  caFile: z.string().optional(),
   port: z.int().default(AGENT_PORT),
 });
 export type AgentConfig = z.input<typeof agentConfigSchema>;
+
+/** What an agent needs of a cluster's credentials. It has no private key. */
+export interface AgentAccess {
+  members: { secret: string; ca?: string };
+  s3Ca?: string;
+}
+
+export function agentAccessOf(credentials: Credentials): AgentAccess {
+  return { members: accessOf(credentials), s3Ca: credentials.s3?.certificate.ca };
+}
 
 /** The operator fetches an agent pod's calls from `/calls`, and posts each outcome to `/answers`. */
 export type QueuedCall = { id: number; call: unknown };

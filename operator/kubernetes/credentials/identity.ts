@@ -13,6 +13,7 @@ import { issuedSecret } from '../../../cluster/issued-keys.ts';
 import { decodeMap } from '../../../cluster/map-codec.ts';
 import { CONFIG_MAPS, PODS, SECRETS, secretValue, type KubeObject, type Secret } from '../../../kube/kinds.ts';
 import { agentNameOf } from '../../experiments/objects.ts';
+import { agentAccessOf } from '../../testbed/agent-config.ts';
 import { readOwn, writeSecret } from '../children/apply.ts';
 import { mapBytesIn } from '../children/map-store.ts';
 import { ProvisioningError, type ClusterContext } from '../context.ts';
@@ -94,7 +95,9 @@ export class Identity {
     const { name, host, generation } = this.#context;
     const problems: ProvisioningError[] = [];
     const live = await readOwn(this.#context, SECRETS, namesOf(name).identity);
-    const stored = credentialsIn(live) ?? (this.credentials?.step ? this.credentials : undefined);
+    const found = credentialsIn(live);
+    // Steps only rise, so a lower one is from an old copy of the Secret, which the members may no longer accept.
+    const stored = (this.credentials?.step ?? 0) > (found?.step ?? 0) ? this.credentials : found;
     const secret =
       secretValue(live, IDENTITY_KEYS.secret) ??
       this.#wantedSecret ??
@@ -116,6 +119,8 @@ export class Identity {
     if (isAtOnce) {
       if (wanted.s3Mode && !wanted.s3Certificate && !credentials.s3) throw problems.at(-1)!;
       credentials = await this.#takeAllSteps(credentials, wanted);
+      // Members that run still have the lost ones, and are cut off until their kubelets have these.
+      if (this.#hasMembers()) credentials = { ...credentials, change: 'RotatingSecret' };
     } else if (survey && credentials.step === this.credentials?.step) {
       // After a write whose reply was lost, this operator first takes that step itself.
       const step = nextStep(credentials, wanted);
@@ -126,6 +131,7 @@ export class Identity {
     this.version = await writeSecret(this.#context, namesOf(name).identity, live, {
       [IDENTITY_KEYS.clusterId]: this.#clusterId,
       [IDENTITY_KEYS.secret]: secret,
+      [IDENTITY_KEYS.agent]: JSON.stringify(agentAccessOf(credentials)),
       ...(credentials.step > 0 && { [CREDENTIALS_FILE]: encodeCredentials(credentials) }),
     });
     this.#wantedSecret = secret;

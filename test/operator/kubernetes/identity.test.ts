@@ -1,6 +1,7 @@
 // The operator's changes of credentials, against an API that compares and swaps, and members whose kubelets are slow.
 import { X509Certificate } from 'node:crypto';
 import { expect, it } from 'vitest';
+import { readAccess } from '../../../agents/pod.ts';
 import { clusterSpecSchema, resolveSettings } from '../../../api/cluster-spec.ts';
 import { randomBelow, seededRandom } from '../../../base/random.ts';
 import { clusterKey } from '../../../cluster/admin-auth.ts';
@@ -9,12 +10,14 @@ import { issuedSecret } from '../../../cluster/issued-keys.ts';
 import { encodeMap } from '../../../cluster/map-codec.ts';
 import { KubeError } from '../../../kube/client.ts';
 import { secretData, secretValue } from '../../../kube/kinds.ts';
+import { agentPod } from '../../../operator/experiments/objects.ts';
 import { s3UrlOf } from '../../../operator/kubernetes/children/network.ts';
 import { DOWN_MS, OUTDATED_LINKS_MS } from '../../../operator/kubernetes/credentials/evidence.ts';
 import { credentialsIn, Identity } from '../../../operator/kubernetes/credentials/identity.ts';
 import { RENEW_EVERY_MS } from '../../../operator/kubernetes/credentials/steps.ts';
 import { templateFor } from '../../../operator/kubernetes/members/objects.ts';
 import { ANNOTATIONS, LABELS } from '../../../operator/kubernetes/names.ts';
+import { AGENT_CONFIG_VARIABLE } from '../../../operator/testbed/agent-config.ts';
 import { createAuthority } from '../../support/certificates.ts';
 
 const PASS_MS = 5000;
@@ -342,4 +345,72 @@ it.each([
   harm(rig);
   await rig.newLeader();
   expect(acceptedIn(rig.stored).map(({ certificate }) => certificate !== undefined)).toEqual([true]);
+});
+
+it.each([
+  ['deleted', (rig) => rig.objects.delete('c-identity')],
+  ['damaged', (rig) => rig.edit('c-identity', { [CREDENTIALS_FILE]: '{' })],
+])('is not Secured until the members have read credentials that replace %s ones', async (_, harm) => {
+  const rig = await newCluster();
+  harm(rig);
+  await rig.newLeader();
+  // A change that is under way is also what makes a new leader hurry the kubelets.
+  expect([rig.identity.secured.status, rig.stored.change]).toEqual(['False', 'RotatingSecret']);
+  rig.members[0].isStale = true;
+  for (let pass = 0; pass < 20; pass++) await rig.pass();
+  expect(rig.identity.secured.message).toContain('c-1 to answer');
+  rig.members[0].isStale = false;
+  expect((await rig.runFor(60_000)).status).toBe('True');
+});
+
+it('puts back the credentials in force when an old copy of the Secret is applied, and goes to its secret by steps', async () => {
+  const rig = await newCluster();
+  const copy = rig.objects.get('c-identity');
+  rig.edit('c-identity', { secret: NEW_SECRET });
+  await rig.runFor(60_000);
+  rig.objects.set('c-identity', copy);
+  // The operator looks every 5 s, and a kubelet about once a minute.
+  await rig.identity.ensure();
+  rig.members[0].isStale = true;
+  await rig.runFor(60_000);
+  rig.members[0].isStale = false;
+  expect((await rig.runFor(60_000)).status).toBe('True');
+  expect(acceptedIn(rig.stored).map(({ secret }) => secret)).toEqual([secretValue(copy, 'secret')]);
+});
+
+it.each([undefined, 'PEM'])("gives the agent of another store that store's key, and the authority %s", async (ca) => {
+  const files = { AWS_ACCESS_KEY_ID: 'id', AWS_SECRET_ACCESS_KEY: 'key\n', 'ca.crt': ca };
+  const read = async (path) => files[path] ?? Promise.reject(Object.assign(new Error(path), { code: 'ENOENT' }));
+  expect(await readAccess({ s3Dir: '.' }, { endpoint: 'https://store' }, read)).toEqual({
+    members: { secret: 'key' },
+    s3: { url: 'https://store', accessKey: 'id', secretKey: 'key', ca },
+  });
+});
+
+it.each([
+  ['is new', newCluster],
+  ['is of 0.1.0', () => clusterOfLastRelease(usersCertificate)],
+])('gives the agent of a cluster that %s the secret in force and the authorities, and no key', async (_, make) => {
+  const rig = await make();
+  rig.giveCertificate();
+  await rig.runFor(60_000);
+  rig.edit('c-s3', { AWS_ENDPOINT_URL: s3UrlOf(rig.context), AWS_ACCESS_KEY_ID: 'id', AWS_SECRET_ACCESS_KEY: 'key' });
+  const experiment = { metadata: { name: 'x', uid: 'u' }, spec: { cluster: 'c' } };
+  const { spec } = agentPod(experiment, { metadata: own('c'), spec: rig.context.spec }, rig.context, false);
+  const [{ env, volumeMounts }] = spec.containers;
+  const files = new Map();
+  for (const { name, secret } of spec.volumes.filter(({ secret }) => secret)) {
+    const source = rig.objects.get(secret.secretName);
+    const { mountPath } = volumeMounts.find((mount) => mount.name === name);
+    for (const { key, path } of secret.items ?? Object.keys(source.data).map((key) => ({ key, path: key })))
+      files.set(`${mountPath}/${path}`, secretValue(source, key));
+  }
+  expect([...files].filter(([, text]) => text.includes('PRIVATE KEY')).map(([path]) => path)).toEqual([]);
+
+  const config = JSON.parse(env.find(({ name }) => name === AGENT_CONFIG_VARIABLE).value);
+  const { secret, certificate } = rig.identity.credentials.current;
+  expect(await readAccess(config, undefined, async (path) => files.get(path))).toEqual({
+    members: { secret, ca: certificate.ca },
+    s3: { url: 'https://c.n.svc:9000', accessKey: 'id', secretKey: 'key', ca: usersCertificate.ca },
+  });
 });

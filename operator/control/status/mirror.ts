@@ -1,6 +1,7 @@
 // How far the mirror is behind, and what it adds to durability.
 import type { MirrorStatus } from '../../../api/mirror-spec.ts';
 import { SECOND_MS } from '../../../base/units.ts';
+import { isInSet, type GroupSet } from '../../../cluster/grouping.ts';
 import { senderOf, type ClusterMap } from '../../../cluster/map.ts';
 import { sumOfFills, type MirrorReport } from '../../../cluster/mirror.ts';
 import { withMirror, type MirrorState } from '../../../model/risk/mirror.ts';
@@ -12,18 +13,23 @@ import type { PlannedClass } from '../plan/plan.ts';
 import { rounded } from '../words.ts';
 import type { StatusPass } from './memory.ts';
 
-/** The objects in all groups, or nothing unless each group's sender has counted its backlog. */
-function objectsCovered(map: ClusterMap, roster: Roster): number | undefined {
-  let [objects, covered] = [0, 0];
+/** The set's objects, and the other sets' that are unsent. Nothing unless each group's sender has counted its backlog. */
+function coverOf(
+  map: ClusterMap,
+  set: GroupSet,
+  roster: Roster,
+): { objects: number; othersBehind: number } | undefined {
+  let [objects, othersBehind, covered] = [0, 0, 0];
   for (const { id, up, report } of roster.values()) {
     if (!up || report!.mirror?.since !== map.mirror!.since) continue;
-    for (const [group, generation] of report!.mirror.groups) {
+    for (const [group, generation, behind] of report!.mirror.groups) {
       if (map.groups[group]!.current.generation !== generation || senderOf(map, group) !== id) continue;
-      objects += slotIn(report!, group, generation)?.objects ?? 0;
+      if (isInSet(set, group)) objects += slotIn(report!, group, generation)?.objects ?? 0;
+      else othersBehind += behind;
       covered++;
     }
   }
-  return covered === map.groups.length ? objects : undefined;
+  return covered === map.groups.length ? { objects, othersBehind } : undefined;
 }
 
 function fillStatus({ mirror }: ClusterMap, reports: readonly MirrorReport[]): MirrorStatus['fill'] {
@@ -61,7 +67,7 @@ export function mirrored(pass: StatusPass, planned: PlannedClass, map: ClusterMa
   const { mirror } = map;
   if (!mirror) return { prediction: local, atBest: local };
   const reports = mirrorReports(roster, mirror);
-  const objects = objectsCovered(map, roster);
+  const cover = coverOf(map, planning.set, roster);
   const objectsBehind = reports.reduce((sum, report) => sum + report.objectsBehind, 0);
   const lagMs = reports.reduce((most, report) => Math.max(most, report.lagMs), 0);
   const lastError = reports.find(({ error }) => error)?.error;
@@ -69,7 +75,7 @@ export function mirrored(pass: StatusPass, planned: PlannedClass, map: ClusterMa
     ['Failing', lastError !== undefined],
     ['Restoring', mirror.refills.length > 0],
     ['Filled', mirror.site.readOnly === true],
-    ['Unknown', objects === undefined],
+    ['Unknown', !cover],
     ['Behind', objectsBehind > 0 || mirror.deletedBuckets.some(({ spared }) => !spared)],
   ];
   const status: MirrorStatus = {
@@ -87,13 +93,13 @@ export function mirrored(pass: StatusPass, planned: PlannedClass, map: ClusterMa
   if (map.buckets.some(({ versionedAt }) => versionedAt)) return { status, prediction: local, atBest: local };
   if (mirror.site.readOnly) return { status, prediction: local, atBest: local };
   const lossProbability = pass.settings.mirror?.lossProbability ?? 1;
-  // Any one class may hold all the objects.
-  const inSync = { objects: objects ?? 0, objectsBehind: 0, lagMs: 0, lossProbability, groups: planning.set.count };
+  const { objects = 0, othersBehind = 0 } = cover ?? {};
+  const inSync = { objects, objectsBehind: 0, lagMs: 0, lossProbability, groups: planning.set.count };
   // A mirror that cannot be reached, or of which too little is known, counts for nothing.
-  const counts = objects !== undefined && reports.every(({ reachable }) => reachable);
+  const counts = cover && reports.every(({ reachable }) => reachable);
   return {
     status,
-    prediction: counts ? improved(local, { ...inSync, objectsBehind, lagMs }) : local,
+    prediction: counts ? improved(local, { ...inSync, objectsBehind: objectsBehind - othersBehind, lagMs }) : local,
     atBest: improved(local, inSync),
   };
 }

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { isInSet, setsOf } from '../../../../cluster/grouping.ts';
 import { senderOf } from '../../../../cluster/map.ts';
 import { NOTHING_FILLED } from '../../../../cluster/mirror.ts';
 import { MINUTE, Rig, SECOND } from '../rig.ts';
@@ -126,4 +127,25 @@ test('a read-only mirror shows the progress of each pass, keeps the result, and 
 
   rig.edit({ mirror: { ...source, pass: 2 } }).settle();
   expect(rig.status.mirror).toMatchObject({ state: 'Restoring', restoringGroups: 32, fill: { pass: 2, objects: 0 } });
+});
+
+test("a bucket's prediction goes by its own objects that the mirror lacks, however many the others have there", () => {
+  const spec = { target: { availability: '99%', durability: '99.9999%' }, failureModel: { bursts: 'auto' }, mirror };
+  const rig = new MirrorRig(spec);
+  rig.surroundings.zones = ['a'];
+  rig.hold({ backups: { availability: '99%' } }).settle();
+  const verdicts = () => rig.step().status.targets.map(({ met }) => met.reason);
+  const own = setsOf(rig.map)[1];
+  const behind = (isBehind) => {
+    for (const member of rig.members.values()) {
+      member.slot = (group) => ({ objects: isInSet(own, group) ? 1 : 1e9 });
+      member.mirror = {};
+      const groups = rig.report(member).mirror.groups.map(([group, at]) => [group, at, Number(isBehind(group))]);
+      member.mirror = { groups, objectsBehind: groups.filter(([, , count]) => count).length };
+    }
+  };
+  behind(() => false);
+  expect(verdicts()).toEqual(['Met', 'Met']);
+  behind((group) => isInSet(own, group));
+  expect(verdicts()).toEqual(['Met', 'MirrorBehind']);
 });

@@ -226,8 +226,8 @@ export const STALE_AFTER_MS = 10_000;
 /** The reasons of conditions that no operator stands behind. */
 export type Doubt = 'OperatorFailing' | 'OperatorSilent';
 
-/** The status as it reads once it may be out of date: every condition is Unknown. */
-export function inDoubt<Status extends Pick<ClusterStatus, 'conditions'>>(
+/** The status as it reads once it may be out of date: every condition, and each target's verdict, is Unknown. */
+export function inDoubt<Status extends Pick<ClusterStatus, 'conditions' | 'targets'>>(
   status: Status,
   { reason, message, since }: { reason: Doubt; message: string; since: number },
 ): Status {
@@ -238,7 +238,8 @@ export function inDoubt<Status extends Pick<ClusterStatus, 'conditions'>>(
     message,
     ...(condition.status !== 'Unknown' && { lastTransitionTime: timestamp(since) }),
   }));
-  return { ...status, conditions };
+  const targets = status.targets?.map((each) => ({ ...each, met: { status: 'Unknown' as const, reason, message } }));
+  return { ...status, conditions, ...(targets && { targets }) };
 }
 
 /** Why nothing in the status can be relied on, if that is so. */

@@ -54,11 +54,16 @@ function worstTarget(
   const own = conditionOf(status, 'TargetMet');
   if (!own) return undefined;
   const ofBuckets = (status.targets ?? []).flatMap(({ bucket, met }) =>
-    bucket && met.status === 'False' ? { ...met, what: `The target of ${bucket}` } : [],
+    bucket ? { ...met, what: `The target of ${bucket}` } : [],
   );
   const all = [{ ...own, what: 'The target' }, ...ofBuckets];
   const missed = all.filter((each) => each.status === 'False');
-  return missed.find(({ reason }) => !PASSING_SHORTFALLS.includes(reason)) ?? missed[0] ?? all[0];
+  return (
+    missed.find(({ reason }) => !PASSING_SHORTFALLS.includes(reason)) ??
+    missed[0] ??
+    all.find((each) => each.status === 'Unknown') ??
+    all[0]
+  );
 }
 
 function withReason({ conditions }: Status, reason: string): Condition | undefined {
@@ -251,7 +256,7 @@ export function glanceOf(status: Status, experiment?: string): Glance {
   const doubt = doubtIn(status);
   if (doubt) return inDoubtGlance(doubt);
   const fine: Finding =
-    conditionOf(status, 'TargetMet')?.status === 'True'
+    worstTarget(status)?.status === 'True'
       ? { level: 'good', title: 'The target holds', short: 'Nothing', detail: 'Every group serves, and is whole.' }
       : { ...watch('Serving', 'The target has not been judged yet.'), level: 'unknown' };
   const [gravest = fine] = [...alerts(status), ...warnings(status)];

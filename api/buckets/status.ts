@@ -64,5 +64,9 @@ export interface BucketsStatus {
 export type ServedStatus = LocalStatus & BucketsStatus;
 
 export function bucketsInDoubt(all: BucketsStatus, doubt: Parameters<typeof inDoubt>[1]): BucketsStatus {
-  return { ...all, resources: all.resources.map((each) => ({ ...each, status: inDoubt(each.status, doubt) })) };
+  return {
+    ...all,
+    buckets: all.buckets.map(({ targetMet: _unknown, ...bucket }) => bucket),
+    resources: all.resources.map((each) => ({ ...each, status: inDoubt(each.status, doubt) })),
+  };
 }

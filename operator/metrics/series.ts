@@ -232,7 +232,9 @@ const BUCKETS: Series[] = [
   ofBuckets('objects', 'Its objects. Each version counts.', (bucket) => bucket.objects),
   ofBuckets('quota_bytes', 'The quota in its ErisBucket.', (bucket) => bucket.quotaBytes),
   ofBuckets('overhead_ratio', 'Its raw bytes per stored byte, by its layouts.', (bucket) => bucket.overhead),
-  ofBuckets('target_met', '1 if the model expects it to meet its target.', (bucket) => Number(bucket.targetMet)),
+  ofBuckets('target_met', '1 if the model expects it to meet its target.', ({ targetMet }) =>
+    targetMet === undefined ? undefined : Number(targetMet),
+  ),
   ofBuckets('target_availability_ratio', 'The availability that it is held to.', (b) => b.asked?.availability),
   ofBuckets(
     'target_annual_loss_ratio',

@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
+import { bucketsInDoubt } from '../../api/buckets/status.ts';
 import { inDoubt } from '../../api/cluster-status.ts';
 import { statusText } from '../../cli/status-text.ts';
+import { bucketLinesOf } from '../../dashboard/figures.ts';
 import { glanceOf } from '../../dashboard/glance.ts';
 import { HOUR, MINUTE, Rig } from '../operator/control/rig.ts';
 
@@ -230,4 +232,16 @@ test('eris status breaks the risk down by cause, names the largest, and says whe
   expect(text).toMatch(/Risk in a year, by cause\n +Bursts of failures in a rack +loss: \d[^]*downtime: \d/);
   expect(text).not.toContain('are left out');
   expect(textOf(healthy())).toContain('Bursts of failures are left out');
+});
+
+test("a bucket's target is not shown as met while it is being planned for, or once the status is in doubt", () => {
+  const rig = new Rig(THREE).hold({ backups: { availability: '99%' } }).settle();
+  const answer = () => glanceOf(rig.status).target.short;
+  expect(answer()).toBe('Met');
+  const doubt = { reason: 'OperatorSilent', message: 'No operator.', since: 0 } as const;
+  expect(bucketLinesOf(inDoubt(rig.status, doubt)).map(({ level }) => level)).toEqual(['unknown', 'unknown']);
+  const { buckets } = bucketsInDoubt({ buckets: [{ name: 'backups', targetMet: true }], resources: [] }, doubt);
+  expect(buckets[0].targetMet).toBeUndefined();
+  rig.hold({ backups: { durability: '99.999999999%' } }).step();
+  expect([answer(), glanceOf(rig.status).level]).toEqual(['Not known', 'unknown']);
 });

@@ -101,7 +101,11 @@ export class Plannings {
       return new Planning(pass, { ...basis, request: { ...requests[0]!, placed }, key: `${key} ${placed}` });
 
     const members = pass.kept.goal?.members ?? this.holders;
-    const layouts = classes.map((_, other) => (other === index ? [] : this.layoutsOf(other, members)));
+    const isEdited = (each: GroupClass): boolean => goalMemoryOf(pass, each.set).goal?.spec !== specOf(each);
+    // No member is added for a layout that a bucket does not need: short of room, it goes to a cheaper one.
+    const layouts = classes.map((each, other) =>
+      other === index ? [] : this.layoutsOf(other, members, index === 0 && !isEdited(each)),
+    );
     const othersRawBytes = sum(
       requests.map(({ storedBytes, rates }, other) =>
         other === index ? 0 : storedBytes * rawBytesPerByte(this.heldBy(other)[0]!.layout, rates.objectBytes),
@@ -120,7 +124,6 @@ export class Plannings {
       });
     }
     // Fewer members would force a narrower layout on a bucket whose lower target is still being waited out.
-    const isEdited = (each: GroupClass): boolean => goalMemoryOf(pass, each.set).goal?.spec !== specOf(each);
     const kept = classes.slice(1).some(isEdited) ? members : 0;
     const fewestForAll = (variation: Variation): number =>
       Math.max(kept, this.fit('exact').members, this.fit(variation).members);
@@ -148,8 +151,8 @@ export class Plannings {
     return this.pass.memoize(`fit ${key} ${variation}`, () => fitTogether(requests.map(varied[variation])));
   }
 
-  /** The layouts that a class takes room in: the one that it has, unless it must go to a dearer one and can. */
-  private layoutsOf(index: number, members: number): string[] {
+  /** The layouts that a class takes room in: the one that it has, unless it must and can go to a dearer one, or `mayFall`. */
+  private layoutsOf(index: number, members: number, mayFall: boolean): string[] {
     const { key, requests } = this;
     const fit = this.fit('exact');
     const choice = { members: Math.max(members, fit.members), layouts: this.heldBy(index) };
@@ -159,6 +162,7 @@ export class Plannings {
       fit.hasRoom &&
       rawBytesPerByte(needed) > rawBytesPerByte(held) &&
       this.pass.memoize(`short ${key} ${JSON.stringify([index, choice])}`, fallsShort);
-    return mustRise ? [needed, held] : [held, needed];
+    const falls = mayFall && fit.hasRoom && rawBytesPerByte(needed) < rawBytesPerByte(held);
+    return mustRise || falls ? [needed, held] : [held, needed];
   }
 }

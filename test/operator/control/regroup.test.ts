@@ -41,7 +41,9 @@ test("a bucket's groups are spread evenly by themselves, and go when it does", (
   rig.settle().edit({ members: { min: 12, max: 12 } });
   rig.settle();
   for (const set of setsOf(rig.map)) {
-    const held = [...rig.members.keys()].map((name) => groupsOfSet(set).filter((g) => rig.groupsOf(name).includes(g)));
+    // Those after the three copies are witnesses, which hold no fragments.
+    const copies = groupsOfSet(set).flatMap((group) => rig.holdersOf(group).slice(0, 3));
+    const held = [...rig.members.keys()].map((name) => copies.filter((holder) => holder === name));
     expect(held.map(({ length }) => length)).toEqual(Array(12).fill(8));
   }
   rig.map = { ...rig.map, epoch: rig.map.epoch + 1, buckets: [] };

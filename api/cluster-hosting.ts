@@ -1,6 +1,6 @@
 // The fields of an ErisCluster that say how Kubernetes runs and exposes it. The planner sees none of them.
 import { z } from 'zod';
-import { TLS_MODES } from '../cluster/credentials.ts';
+import { TLS_MODES } from '../cluster/secrets/credentials.ts';
 import { tenantsField } from './buckets/fields.ts';
 import { objectNameField, textField, withRule } from './fields.ts';
 import { annotationsField, labelsField, resourcesField, tolerationField } from './pod-fields.ts';

@@ -4,7 +4,7 @@ import { pack, unpack } from 'msgpackr';
 import { Pool } from 'undici';
 import { InputError, messageOf } from '../base/errors.ts';
 import { trustOnly } from '../base/tls.ts';
-import type { Access } from './credentials.ts';
+import type { Access } from './secrets/credentials.ts';
 import type { FaultReply, FaultRequest } from './fault-hooks.ts';
 import {
   BODY_TYPE,
@@ -15,7 +15,7 @@ import {
   requestSignature,
   sameSignature,
   SIGNATURE_HEADER,
-} from './admin-auth.ts';
+} from './secrets/admin-auth.ts';
 import type { MemberAdmin } from './member.ts';
 
 const DEFAULT_TIMEOUT_MS = 10_000;

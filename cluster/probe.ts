@@ -1,5 +1,5 @@
 // What members and the standing prober agree on.
-import { sign } from './admin-auth.ts';
+import { sign } from './secrets/admin-auth.ts';
 
 /**
  * Every cluster has this bucket, and no map names it. S3 allows no such name, so no user's bucket can have it. Its

@@ -1,5 +1,5 @@
 import { InputError } from '../../base/errors.ts';
-import { accessOf, readCredentials } from '../../cluster/credentials.ts';
+import { accessOf, readCredentials } from '../../cluster/secrets/credentials.ts';
 import { decodeMap } from '../../cluster/map-codec.ts';
 import { MEMBER_CONFIG_VARIABLE, memberConfigSchema } from '../../cluster/member-config.ts';
 import type { AccessOptions } from '../cluster-access.ts';

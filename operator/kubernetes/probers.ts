@@ -2,7 +2,7 @@
 import { sleep } from '../../base/clock.ts';
 import { messageOf } from '../../base/errors.ts';
 import { logWith } from '../../base/log.ts';
-import { initialCredentials, type Credentials } from '../../cluster/credentials.ts';
+import { initialCredentials, type Credentials } from '../../cluster/secrets/credentials.ts';
 import { keyOf, SECRETS, secretValue, SERVICES, type Service } from '../../kube/kinds.ts';
 import { WatchCache } from '../../kube/watch-cache.ts';
 import type { S3Endpoint } from '../driver.ts';

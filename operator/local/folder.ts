@@ -7,7 +7,13 @@ import { z } from 'zod';
 import { InputError, messageOf } from '../../base/errors.ts';
 import { replaceFile, syncPath, unless } from '../../base/files.ts';
 import { decodeText } from '../../base/text.ts';
-import { checkNewestKey, KEPT_KEY_PREFIX, keyIdOf, NEWEST_KEY, WRITE_KEY_ID } from '../../cluster/encryption-keys.ts';
+import {
+  checkNewestKey,
+  KEPT_KEY_PREFIX,
+  keyIdOf,
+  NEWEST_KEY,
+  WRITE_KEY_ID,
+} from '../../cluster/secrets/encryption-keys.ts';
 import { decodeMap } from '../../cluster/map-codec.ts';
 import { numberOf } from '../control/observe/roster.ts';
 import type { StoredMap } from '../driver.ts';

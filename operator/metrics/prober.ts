@@ -4,7 +4,7 @@ import { sleep, type Clock } from '../../base/clock.ts';
 import { messageOf } from '../../base/errors.ts';
 import type { Log } from '../../base/log.ts';
 import { randomBelow, type Random } from '../../base/random.ts';
-import { clusterKey } from '../../cluster/admin-auth.ts';
+import { clusterKey } from '../../cluster/secrets/admin-auth.ts';
 import { PROBE_BUCKET, PROBE_KEY_ID, probeSecret } from '../../cluster/probe.ts';
 import { addProbedTime, NOTHING_PROBED } from '../control/observe/probe-ledger.ts';
 import type { ProbedTime } from '../control/types.ts';

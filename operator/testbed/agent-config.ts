@@ -1,7 +1,7 @@
 // How an agent is set up, and how it and whatever runs the cluster reach and know each other.
 import { createHmac } from 'node:crypto';
 import { z } from 'zod';
-import { accessOf, type Credentials } from '../../cluster/credentials.ts';
+import { accessOf, type Credentials } from '../../cluster/secrets/credentials.ts';
 
 /** Starts the name of the bucket that an experiment fills, empties and removes. */
 export const EXPERIMENT_BUCKET_PREFIX = 'eris-experiment-';
@@ -47,4 +47,4 @@ export function testbedToken(secret: string, purpose: string): string {
   return `Bearer ${createHmac('sha256', secret.trim()).update(`eris testbed ${purpose}`).digest('hex')}`;
 }
 
-export { sameSignature as isToken } from '../../cluster/admin-auth.ts';
+export { sameSignature as isToken } from '../../cluster/secrets/admin-auth.ts';

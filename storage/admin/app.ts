@@ -11,7 +11,7 @@ import {
   requestSignature,
   sameSignature,
   SIGNATURE_HEADER,
-} from '../../cluster/admin-auth.ts';
+} from '../../cluster/secrets/admin-auth.ts';
 import type { SyncRequest, LostKey, MemberAdmin, MemberReport } from '../../cluster/member.ts';
 import type { Random } from '../../base/random.ts';
 import { Challenges } from './challenges.ts';

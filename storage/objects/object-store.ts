@@ -1,6 +1,6 @@
 // The store as the S3 layer sees it. Each key is linearizable. Every failure is a StoreError, or what a callback threw.
 
-import type { Grants } from '../../cluster/issued-keys.ts';
+import type { Grants } from '../../cluster/secrets/issued-keys.ts';
 import type { ByteRange } from '../blobs/blob-reader.ts';
 import type { Chunks } from '../blobs/blob-sender.ts';
 import type { Versioning } from '../../cluster/map.ts';

@@ -1,6 +1,6 @@
 import { pack } from 'msgpackr';
 import type { Bucket } from '../../cluster/map.ts';
-import { grantsIn } from '../../cluster/issued-keys.ts';
+import { grantsIn } from '../../cluster/secrets/issued-keys.ts';
 import { ignore } from '../../base/async.ts';
 import type { BucketInfo, Content, ObjectInfo, ObjectStore, UploadName, VersionChoice } from './object-store.ts';
 import { bucketOf, justAfter, objectKey, OBJECTS, type RecordKey } from '../volume/keys.ts';

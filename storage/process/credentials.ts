@@ -3,15 +3,15 @@ import type { Clock } from '../../base/clock.ts';
 import { messageOf } from '../../base/errors.ts';
 import type { Log } from '../../base/log.ts';
 import { secureContextOf } from '../../base/tls.ts';
-import { clusterKey } from '../../cluster/admin-auth.ts';
+import { clusterKey } from '../../cluster/secrets/admin-auth.ts';
 import {
   acceptedIn,
   linkCertificateOf,
   readCredentials,
   type Certificate,
   type Credentials,
-} from '../../cluster/credentials.ts';
-import { issuedSecret } from '../../cluster/issued-keys.ts';
+} from '../../cluster/secrets/credentials.ts';
+import { issuedSecret } from '../../cluster/secrets/issued-keys.ts';
 import type { LinkSecurity } from '../rpc/net/link-security.ts';
 import { DEFAULT_TUNING } from '../tuning.ts';
 import type { ProcessConfig } from './config.ts';

@@ -1,7 +1,7 @@
 import type http from 'node:http';
 import type { Socket } from 'node:net';
 import tls from 'node:tls';
-import type { Certificate } from '../../cluster/credentials.ts';
+import type { Certificate } from '../../cluster/secrets/credentials.ts';
 import { startsWithTls } from '../rpc/net/link-security.ts';
 
 /**

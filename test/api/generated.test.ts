@@ -8,7 +8,9 @@ it.each(Object.entries(generatedFiles()))('%s is what `npm run generate` writes'
 });
 
 it('a description ends with the default, which kubectl explain would not print', () => {
-  expect(generatedFiles()['crds/erisclusters.yaml']).toContain('The most members. Default: 12.');
+  expect(generatedFiles()['crds/erisclusters.yaml']).toContain(
+    'The most members. It can be raised at any time. Default: 12.',
+  );
 });
 
 it.each(RESOURCES)('every field in the spec of $kind has a description for kubectl explain', (resource) => {

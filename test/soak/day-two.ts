@@ -8,7 +8,7 @@ import { parseArgs } from 'node:util';
 import { replaceFile } from '../../base/files.ts';
 import { randomBelow, seededRandom } from '../../base/random.ts';
 import { wholeNumber } from '../../cli/flags.ts';
-import { NEWEST_KEY } from '../../cluster/encryption-keys.ts';
+import { NEWEST_KEY } from '../../cluster/secrets/encryption-keys.ts';
 import { bodyOf, refusalOf, sdkFor } from '../storage/s3/sdk.ts';
 import { startLoad } from '../support/load.ts';
 import { isRunning, isSettled, startLocalCluster } from '../support/local-cluster.ts';

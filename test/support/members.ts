@@ -11,7 +11,7 @@ import { parseLayout } from '../../cluster/codes/layout.ts';
 import { decodeMap, encodeMap } from '../../cluster/map-codec.ts';
 import { DEFAULT_BLOCK_SIZE, withSettings, type ClusterMap } from '../../cluster/map.ts';
 import { createMemberClient, type MemberClient } from '../../cluster/admin-client.ts';
-import { accessOf, readCredentials } from '../../cluster/credentials.ts';
+import { accessOf, readCredentials } from '../../cluster/secrets/credentials.ts';
 import { MEMBER_CONFIG_VARIABLE, type MemberConfig } from '../../cluster/member-config.ts';
 import type { BucketRequest } from '../../cluster/member.ts';
 import { TUNING_VARIABLE } from '../../storage/process/config.ts';

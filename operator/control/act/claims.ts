@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { resolveTarget, type BucketSpec } from '../../../api/buckets/bucket.ts';
 import type { KeySpec } from '../../../api/buckets/key.ts';
 import { parseDuration } from '../../../base/units.ts';
-import { ISSUED_KEY_PREFIX } from '../../../cluster/issued-keys.ts';
+import { ISSUED_KEY_PREFIX } from '../../../cluster/secrets/issued-keys.ts';
 import type { Bucket, IssuedKey } from '../../../cluster/map.ts';
 import { isFilling } from '../../../cluster/mirror.ts';
 import { bucketNameOf, bucketRefusal, KeyRules, ownerOf, SETTING_FIELDS } from '../claims.ts';

@@ -29,7 +29,7 @@ function siteFor(pass: ActPass, draft: Draft): MapMirror | undefined {
   const since = isDeepStrictEqual(old?.site, site) ? old!.since : draft.epoch;
   const mirror = { ...(samePlace ? old : unused), site, since };
   const { pass: number = 1 } = wanted;
-  const isRepeated = site.readOnly && number !== (old?.fill?.pass ?? 1);
+  const isRepeated = site.readOnly && number > (old?.fill?.pass ?? 1);
   if (!wanted.fill || (samePlace && old.adopted && !isRepeated)) return mirror;
   pass.decide('FillStarted', `Filling the cluster from ${site.endpoint}.`);
   const refills = draft.groups.map((_, group) => ({ group, since: draft.epoch, fill: true }));

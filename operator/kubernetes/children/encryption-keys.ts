@@ -9,7 +9,7 @@ import {
   keyIdOf,
   NEWEST_KEY,
   WRITE_KEY_ID,
-} from '../../../cluster/encryption-keys.ts';
+} from '../../../cluster/secrets/encryption-keys.ts';
 import { secretValue, type Secret } from '../../../kube/kinds.ts';
 
 /** A new key encrypts nothing until every kubelet has had time to give it to its members. */

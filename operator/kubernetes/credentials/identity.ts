@@ -1,15 +1,15 @@
 // The Secret that holds a cluster's id, the secret that is wanted, and the credentials that are in force.
 import { messageOf } from '../../../base/errors.ts';
 import { timestamp } from '../../../base/units.ts';
-import { clusterKey } from '../../../cluster/admin-auth.ts';
+import { clusterKey } from '../../../cluster/secrets/admin-auth.ts';
 import {
   CREDENTIALS_FILE,
   decodeCredentials,
   encodeCredentials,
   initialCredentials,
   type Credentials,
-} from '../../../cluster/credentials.ts';
-import { issuedSecret } from '../../../cluster/issued-keys.ts';
+} from '../../../cluster/secrets/credentials.ts';
+import { issuedSecret } from '../../../cluster/secrets/issued-keys.ts';
 import { decodeMap } from '../../../cluster/map-codec.ts';
 import { CONFIG_MAPS, PODS, SECRETS, secretValue, type KubeObject, type Secret } from '../../../kube/kinds.ts';
 import { agentNameOf } from '../../experiments/objects.ts';

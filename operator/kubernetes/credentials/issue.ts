@@ -3,7 +3,7 @@ import 'reflect-metadata';
 import { KeyObject, randomUUID, webcrypto } from 'node:crypto';
 import * as x509 from '@peculiar/x509';
 import { DAY_MS } from '../../../base/units.ts';
-import type { Certificate } from '../../../cluster/credentials.ts';
+import type { Certificate } from '../../../cluster/secrets/credentials.ts';
 
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 /** A certificate ends when its authority is no longer trusted. Its dates must outlast a wrong clock or an absent operator. */

@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../../base/errors.ts';
 import { secureContextOf } from '../../../base/tls.ts';
-import { CERTIFICATE_FILES, type Certificate } from '../../../cluster/credentials.ts';
+import { CERTIFICATE_FILES, type Certificate } from '../../../cluster/secrets/credentials.ts';
 import { SECRETS, secretValue, type Secret } from '../../../kube/kinds.ts';
 import { serviceHost } from '../children/network.ts';
 import { ProvisioningError, type ClusterContext } from '../context.ts';

@@ -1,6 +1,11 @@
 // The way from a cluster's credentials to those that are wanted. Members that are one step apart still work together.
 import { DAY_MS } from '../../../base/units.ts';
-import { TLS_MODES, type Certificate, type Credentials, type LinkCredentials } from '../../../cluster/credentials.ts';
+import {
+  TLS_MODES,
+  type Certificate,
+  type Credentials,
+  type LinkCredentials,
+} from '../../../cluster/secrets/credentials.ts';
 
 export const RENEW_EVERY_MS = 90 * DAY_MS;
 

@@ -1,7 +1,7 @@
 import { isIPv6 } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
 import { createMemberClient, type MemberClient } from '../../../cluster/admin-client.ts';
-import { accessOf, type Access, type Credentials } from '../../../cluster/credentials.ts';
+import { accessOf, type Access, type Credentials } from '../../../cluster/secrets/credentials.ts';
 import type { MemberReport } from '../../../cluster/member.ts';
 import type { ReachableInstance } from '../../driver.ts';
 import { PORTS } from '../names.ts';

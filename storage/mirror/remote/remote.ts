@@ -48,7 +48,7 @@ export interface Remote {
   removeBucket(bucket: string): Promise<void>;
   /** Turns the bucket's versioning on, unless it is on. */
   keepVersions(bucket: string): Promise<void>;
-  listKeys(bucket: string): AsyncIterable<string[]>;
+  listKeys(bucket: string, prefix?: string): AsyncIterable<string[]>;
   head(name: RemoteName): Promise<RemoteObject | undefined>;
   /** The sizes of the parts that it was uploaded in, if it was and the remote tells. */
   partSizes(object: RemoteObject): Promise<number[] | undefined>;

@@ -112,9 +112,9 @@ export class S3Remote implements Remote {
     await this.call({ method: 'PUT', ...target, headers: { 'content-md5': hash('md5', body, 'base64') } }, body);
   }
 
-  async *listKeys(bucket: string): AsyncGenerator<string[]> {
+  async *listKeys(bucket: string, prefix = ''): AsyncGenerator<string[]> {
     for (let from = ''; ;) {
-      const query = `${from}encoding-type=url&list-type=2&max-keys=1000`;
+      const query = `${from}encoding-type=url&list-type=2&max-keys=1000&prefix=${uriEncode(prefix)}`;
       const page = await this.document({ method: 'GET', bucket, query }, 'ListBucketResult');
       yield named(page, 'Contents').map((entry) => keyIn(page, entry));
       if (textIn(page, 'IsTruncated') !== 'true') return;

@@ -8,6 +8,7 @@ import type { Context } from '../../rpc/context.ts';
 import type { RecordKey } from '../../volume/keys.ts';
 import { isListed, newWriteId, ownerOf, type KeyRecord, type WriteId } from '../../volume/record.ts';
 import type { Connection } from '../remote/connection.ts';
+import type { Remote, RemoteName } from '../remote/remote.ts';
 import { Ingest } from './ingest.ts';
 
 const MARK_LENGTH = 6;
@@ -30,6 +31,15 @@ export function isImported(site: MirrorSite, record: KeyRecord | undefined): boo
 export const followsMirror = (site: MirrorSite, found: Found): boolean =>
   isImported(site, found.record) && !versionedBucket(found);
 
+/** A HEAD's 404 has no body, so a deleted bucket or a proxy gives the same. A listing fails in those cases. */
+async function isUnlisted(remote: Remote, name: RemoteName): Promise<boolean> {
+  for await (const keys of remote.listKeys(name.bucket, name.key)) {
+    // A key comes before all that begin with it.
+    if (keys.length > 0) return !keys.includes(name.key);
+  }
+  return true;
+}
+
 /** Deletes an imported object that the mirror no longer has. */
 export async function removeIfGone(
   context: Context,
@@ -42,6 +52,7 @@ export async function removeIfGone(
   const found = await readRecord(context, key, locate);
   if (!found.record || !isListed(found.record)) return undefined;
   if (!followsMirror(site, found)) return 'kept';
+  if (!(await isUnlisted(connection.remote, name))) return undefined;
   // With the `~` at its end it is no client's delete, and so is never sent to a mirror.
   const owner = `${fetchedOwner('', site, context.host.random)}~`;
   await new Ingest(context, found, owner).replace(found);

@@ -1,7 +1,7 @@
 // Both sides say hello. The dialler then proves the cluster secret over the two hellos, and only then does the other.
 import { TLSSocket } from 'node:tls';
 import type { MemberId } from '../../../cluster/map.ts';
-import { sameSignature, sign } from '../../../cluster/admin-auth.ts';
+import { sameSignature, sign } from '../../../cluster/secrets/admin-auth.ts';
 import type { Channel } from './channel.ts';
 import { Kind, type Frame } from './frames.ts';
 import type { Protection } from './link-security.ts';

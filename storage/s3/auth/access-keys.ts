@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { sleep, type Clock } from '../../../base/clock.ts';
 import { messageOf } from '../../../base/errors.ts';
 import type { Log } from '../../../base/log.ts';
-import { mayBeIssued, type Grants } from '../../../cluster/issued-keys.ts';
+import { mayBeIssued, type Grants } from '../../../cluster/secrets/issued-keys.ts';
 import { PROBE_BUCKET, PROBE_KEY_ID } from '../../../cluster/probe.ts';
 import { decodeText } from '../../../base/text.ts';
 

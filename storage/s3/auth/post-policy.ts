@@ -1,7 +1,7 @@
 // The signed policy of a form upload, which says what the form may hold and until when.
 import { createHmac } from 'node:crypto';
 import { z } from 'zod';
-import { sameSignature } from '../../../cluster/admin-auth.ts';
+import { sameSignature } from '../../../cluster/secrets/admin-auth.ts';
 import { S3Error } from '../errors.ts';
 import type { AccessKey, KeyRing } from './access-keys.ts';
 import { keysOf, parseCredential, type Signer } from './authentication.ts';

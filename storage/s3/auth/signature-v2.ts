@@ -1,6 +1,6 @@
 // Presigned URLs of Signature Version 2, which boto3 and version 1 of the aws CLI still make by default.
 import { createHmac } from 'node:crypto';
-import { sameSignature } from '../../../cluster/admin-auth.ts';
+import { sameSignature } from '../../../cluster/secrets/admin-auth.ts';
 import type { AccessKey } from './access-keys.ts';
 import type { S3Request } from '../http/request.ts';
 

@@ -1,6 +1,6 @@
 // The arithmetic of AWS Signature Version 4.
 import { createHmac, hash } from 'node:crypto';
-import { sameSignature } from '../../../cluster/admin-auth.ts';
+import { sameSignature } from '../../../cluster/secrets/admin-auth.ts';
 import type { AccessKey } from './access-keys.ts';
 import { S3Error } from '../errors.ts';
 import { uriDecode, uriEncode, uriEncodePath, type S3Request } from '../http/request.ts';

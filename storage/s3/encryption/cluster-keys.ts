@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Clock } from '../../../base/clock.ts';
 import { unless } from '../../../base/files.ts';
 import { decodeText } from '../../../base/text.ts';
-import { KEPT_KEY_PREFIX, keyIdOf, wrappingKeyOf, WRITE_KEY_ID } from '../../../cluster/encryption-keys.ts';
+import { KEPT_KEY_PREFIX, keyIdOf, wrappingKeyOf, WRITE_KEY_ID } from '../../../cluster/secrets/encryption-keys.ts';
 import { S3Error } from '../errors.ts';
 
 const STALE_AFTER_MS = 2000;

@@ -4,9 +4,14 @@ import { expect, it } from 'vitest';
 import { readAccess } from '../../../agents/pod.ts';
 import { clusterSpecSchema, resolveSettings } from '../../../api/cluster-spec.ts';
 import { randomBelow, seededRandom } from '../../../base/random.ts';
-import { clusterKey } from '../../../cluster/admin-auth.ts';
-import { acceptedIn, CREDENTIALS_FILE, initialCredentials, linkCertificateOf } from '../../../cluster/credentials.ts';
-import { issuedSecret } from '../../../cluster/issued-keys.ts';
+import { clusterKey } from '../../../cluster/secrets/admin-auth.ts';
+import {
+  acceptedIn,
+  CREDENTIALS_FILE,
+  initialCredentials,
+  linkCertificateOf,
+} from '../../../cluster/secrets/credentials.ts';
+import { issuedSecret } from '../../../cluster/secrets/issued-keys.ts';
 import { encodeMap } from '../../../cluster/map-codec.ts';
 import { KubeError } from '../../../kube/client.ts';
 import { secretData, secretValue } from '../../../kube/kinds.ts';

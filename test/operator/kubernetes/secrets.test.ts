@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { NEVER_PRUNE } from '../../../api/fields.ts';
 import { seededRandom } from '../../../base/random.ts';
-import { KEPT_KEY_PREFIX, keyIdOf, NEWEST_KEY, WRITE_KEY_ID } from '../../../cluster/encryption-keys.ts';
+import { KEPT_KEY_PREFIX, keyIdOf, NEWEST_KEY, WRITE_KEY_ID } from '../../../cluster/secrets/encryption-keys.ts';
 import { secretData, secretValue } from '../../../kube/kinds.ts';
 import { KEY_SPREAD_MS } from '../../../operator/kubernetes/children/encryption-keys.ts';
 import { purge } from '../../../operator/kubernetes/children/retained.ts';

@@ -2,7 +2,7 @@ import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { s3Bucket } from '../../../agents/prober/s3-bucket.ts';
-import { clusterKey } from '../../../cluster/admin-auth.ts';
+import { clusterKey } from '../../../cluster/secrets/admin-auth.ts';
 import { PROBE_BUCKET, PROBE_KEY_ID, probeSecret } from '../../../cluster/probe.ts';
 import { holds, startLocalCluster, type LocalCluster } from '../../support/local-cluster.ts';
 import { samplesIn, totalOf } from '../../support/metrics.ts';

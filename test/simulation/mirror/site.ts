@@ -65,8 +65,9 @@ export class Site {
         call(`remove ${bucket}`, () => {
           if (buckets.get(bucket)?.objects.size === 0) buckets.delete(bucket);
         }),
-      async *listKeys(bucket) {
-        yield await call(`list ${bucket}`, () => [...(buckets.get(bucket)?.objects.keys() ?? [])]);
+      async *listKeys(bucket, prefix = '') {
+        const keys = await call(`list ${bucket}`, () => [...(buckets.get(bucket)?.objects.keys() ?? [])]);
+        yield keys.filter((key) => key.startsWith(prefix));
       },
       head: ({ bucket, key }) =>
         call(`head ${bucket}/${key}`, (): RemoteObject | undefined => {

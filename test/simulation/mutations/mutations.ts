@@ -103,12 +103,15 @@ export const MUTATIONS: Mutation[] = [
     omission: 'a slot takes over the records of a generation that is dropped',
     schedule: 'a purge beside a member that missed the delete',
     file: 'storage/maintenance/collector.ts',
-    find: 'records.erase(txn, old, key);',
-    replace: `const held = records.get(old, key, txn);
+    find: 'records.drop(txn, old, row.slice(prefix.length))',
+    replace: `{
+      const key = row.slice(prefix.length);
+      const held = records.get(old, key, txn);
       for (const slot of slotsHeldBy(this.context.volume.maps.require(), old.group, this.context.self)) {
         if (held && held !== CORRUPT) records.commit(txn, slot, key, held);
       }
-      records.erase(txn, old, key);`,
+      records.drop(txn, old, key);
+    }`,
   },
   {
     rule: '7 Same version on retry',

@@ -7,7 +7,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { systemClock } from '../../../base/clock.ts';
 import { InputError } from '../../../base/errors.ts';
 import { silentLog } from '../../../base/log.ts';
-import { clusterKey } from '../../../cluster/admin-auth.ts';
+import { clusterKey } from '../../../cluster/secrets/admin-auth.ts';
 import { createMemberClient } from '../../../cluster/admin-client.ts';
 import { systemRandom } from '../../../base/random.ts';
 import { createAdminApp, memberRoutes } from '../../../storage/admin/app.ts';

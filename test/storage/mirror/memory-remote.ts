@@ -24,9 +24,9 @@ export class MemoryRemote implements Remote {
     return new Map([['photos', this.madeAt]]);
   }
 
-  async *listKeys() {
+  async *listKeys(_bucket, prefix = '') {
     await this.reach();
-    yield [...this.objects.keys()];
+    yield [...this.objects.keys()].filter((key) => key.startsWith(prefix));
   }
 
   async head({ bucket, key }: RemoteName) {

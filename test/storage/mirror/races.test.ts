@@ -1,6 +1,6 @@
 // The orders of events that real processes cannot be made to follow.
 import { hash } from 'node:crypto';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { sumOfFills, type MapMirror } from '../../../cluster/mirror.ts';
 import { tagOf } from '../../../storage/mirror/stamp.ts';
 import { pack } from '../../../storage/s3/metadata/attributes.ts';
@@ -273,7 +273,7 @@ test("a later pass follows a read-only mirror, sends it nothing, and undoes no c
     const since = rig.map.epoch + 1;
     const refills = [0, 1].map((group) => ({ group, since, fill: true }));
     const site = { ...MIRROR.site, endpoint, readOnly: true };
-    await rig.publish({ conditionalWrites: true, mirror: { ...MIRROR, site, since, adopted: true, refills } });
+    await rig.publish({ upgraded: true, mirror: { ...MIRROR, site, since, adopted: true, refills } });
     await refilled();
     return sumOfFills((await reports()).flatMap(({ filling = [] }) => filling));
   };
@@ -296,6 +296,10 @@ test("a later pass follows a read-only mirror, sends it nothing, and undoes no c
 
   remote.objects.set('deleted', foreign(10));
   expect(await pass()).toMatchObject({ objects: 4, copied: 1, removed: 0, kept: 1 });
+  // A proxy that has lost its route answers 404 to every HEAD.
+  const head = vi.spyOn(remote, 'head').mockResolvedValue(undefined);
+  expect(await pass()).toMatchObject({ removed: 0 });
+  head.mockRestore();
   remote.objects.clear();
   expect(await pass('http://another.invalid')).toMatchObject({ removed: 0 });
   expect([await sizes(), remote.puts]).toEqual([[10, 20, 10, 30, 30], []]);

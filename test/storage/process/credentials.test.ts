@@ -5,10 +5,15 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { s3Bucket } from '../../../agents/prober/s3-bucket.ts';
 import { replaceFile } from '../../../base/files.ts';
-import { clusterKey } from '../../../cluster/admin-auth.ts';
+import { clusterKey } from '../../../cluster/secrets/admin-auth.ts';
 import { createMemberClient } from '../../../cluster/admin-client.ts';
-import { accessOf, CREDENTIALS_FILE, encodeCredentials, readCredentials } from '../../../cluster/credentials.ts';
-import { issuedSecret } from '../../../cluster/issued-keys.ts';
+import {
+  accessOf,
+  CREDENTIALS_FILE,
+  encodeCredentials,
+  readCredentials,
+} from '../../../cluster/secrets/credentials.ts';
+import { issuedSecret } from '../../../cluster/secrets/issued-keys.ts';
 import { PROBE_BUCKET, PROBE_KEY_ID, probeSecret } from '../../../cluster/probe.ts';
 import { issueCertificate } from '../../../operator/kubernetes/credentials/issue.ts';
 import { nextStep, takeStep } from '../../../operator/kubernetes/credentials/steps.ts';

@@ -8,13 +8,20 @@ import { BUCKET, bucketAt, membersForTest } from './support.ts';
 
 const probe = async (member, path) => (await fetch(`http://127.0.0.1:${member.ports.admin}${path}`)).status;
 
+const STARTED = 'The member has started';
+const messagesOf = ({ output }) =>
+  output
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line).msg);
+
 test('with the operator stopped and one member down, reads and writes go on, and members come back elsewhere', async () => {
   const cluster = await membersForTest({ layout: 'replica-3' });
   const [first, second, third] = cluster.members;
   const [before, during] = [randomBytes(700_000), randomBytes(700_000)];
   await bucketAt(first).client.makeBucket('another');
   await bucketAt(first).put('before', before);
-  expect(cluster.members.map((member) => member.output)).toEqual(['', '', '']);
+  expect(cluster.members.map(messagesOf)).toEqual([[STARTED], [STARTED], [STARTED]]);
   cluster.stopOperator();
   await third.kill();
   await bucketAt(second).put('during', during);
@@ -59,7 +66,11 @@ test('on SIGTERM a member stops being ready, finishes the upload in flight, and 
     ),
   );
   const [reply] = await once(upload.end(body), 'response');
-  expect([reply.statusCode, await exited, member.output]).toEqual([200, 0, '']);
+  expect([reply.statusCode, await exited, messagesOf(member)]).toEqual([
+    200,
+    0,
+    [STARTED, 'The member was told to stop'],
+  ]);
 
   await member.start();
   await cluster.untilReady();

@@ -2,7 +2,7 @@
 import { mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { KEPT_KEY_PREFIX, keyIdOf, WRITE_KEY_ID } from '../../../cluster/encryption-keys.ts';
+import { KEPT_KEY_PREFIX, keyIdOf, WRITE_KEY_ID } from '../../../cluster/secrets/encryption-keys.ts';
 import { createAuthority } from '../../support/certificates.ts';
 import { startMembers, type Members, type MembersOptions } from '../../support/members.ts';
 import { waitFor } from '../../support/wait.ts';

@@ -127,6 +127,13 @@ test('a read-only mirror shows the progress of each pass, keeps the result, and 
 
   rig.edit({ mirror: { ...source, pass: 2 } }).settle();
   expect(rig.status.mirror).toMatchObject({ state: 'Restoring', restoringGroups: 32, fill: { pass: 2, objects: 0 } });
+
+  // A pass deletes, so an edit that is reverted must not start one.
+  const { refills } = rig.map.mirror;
+  expect(rig.edit({ mirror: { ...source, pass: 1 } }).settle().map.mirror).toMatchObject({
+    refills,
+    fill: { pass: 2 },
+  });
 });
 
 test("a bucket's prediction goes by its own objects that the mirror lacks, however many the others have there", () => {

@@ -7,7 +7,9 @@ const layoutsOf = (rig) => rig.status.layouts.map(({ name }) => name);
 
 function running(mapFormat) {
   const target = { availability: '99.99%', durability: '99.999999999%' };
-  const rig = new Rig({ target, members: { min: 24, max: 40 }, storage: { size: '4Ti' } }, { groups: 32 });
+  // More groups would fail in more ways, and so change the plan too.
+  const tuning = { groups: 32, groupBytes: Infinity };
+  const rig = new Rig({ target, members: { min: 24, max: 40 }, storage: { size: '4Ti' } }, tuning);
   rig.newcomer = { mapFormat };
   return rig.settle();
 }

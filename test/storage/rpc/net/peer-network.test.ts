@@ -8,7 +8,7 @@ import { createSecureContext } from 'node:tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { systemClock } from '../../../../base/clock.ts';
 import { silentLog } from '../../../../base/log.ts';
-import { clusterKey } from '../../../../cluster/admin-auth.ts';
+import { clusterKey } from '../../../../cluster/secrets/admin-auth.ts';
 import { systemRandom } from '../../../../base/random.ts';
 import { giveBack } from '../../../../storage/buffer-pool.ts';
 import { AddressFile } from '../../../../storage/rpc/net/addresses.ts';

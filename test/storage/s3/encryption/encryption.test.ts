@@ -4,7 +4,7 @@ import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Agent, fetch, FormData } from 'undici';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { KEPT_KEY_PREFIX, keyIdOf } from '../../../../cluster/encryption-keys.ts';
+import { KEPT_KEY_PREFIX, keyIdOf } from '../../../../cluster/secrets/encryption-keys.ts';
 import { startS3Cluster } from '../cluster.ts';
 import { bodyOf, bytesOf, lookup, MIB, refusalOf, sdkFor } from '../sdk.ts';
 

@@ -2,8 +2,8 @@
 import { lstat, readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { z } from 'zod';
-import { InputError, messageOf } from '../base/errors.ts';
-import { unless } from '../base/files.ts';
+import { InputError, messageOf } from '../../base/errors.ts';
+import { unless } from '../../base/files.ts';
 
 /** Beside the file of the secret. It is one file, so that no reader sees half of a step. */
 export const CREDENTIALS_FILE = 'credentials.json';

@@ -1,6 +1,6 @@
 // Access keys that the map grants. Their secrets follow from the cluster's, so the map holds nothing secret.
 import { sign } from './admin-auth.ts';
-import type { ClusterMap, Grant } from './map.ts';
+import type { ClusterMap, Grant } from '../map.ts';
 
 /** An ErisKey's id starts with this. A generated key has only hex digits after `ERIS`. */
 export const ISSUED_KEY_PREFIX = 'ERISK';

@@ -1,6 +1,6 @@
 // The keys of SSE-S3, as the entries of a Secret or the files of a folder.
 import { hkdfSync } from 'node:crypto';
-import { InputError } from '../base/errors.ts';
+import { InputError } from '../../base/errors.ts';
 
 /** The entry that a person changes to rotate the key. Members do not read it. */
 export const NEWEST_KEY = 'ENCRYPTION_KEY';

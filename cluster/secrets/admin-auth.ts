@@ -1,6 +1,6 @@
 // How a member and those who call its admin port prove the cluster secret to each other.
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
-import { InputError } from '../base/errors.ts';
+import { InputError } from '../../base/errors.ts';
 
 const MIN_SECRET_BYTES = 16;
 

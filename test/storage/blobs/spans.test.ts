@@ -33,7 +33,7 @@ test('whole stripes go four to a call, and those at the ends of a range alone', 
 });
 
 test('until every member is upgraded, each stripe is staged on its own', async () => {
-  const { blocksIn } = await stored({ conditionalWrites: undefined });
+  const { blocksIn } = await stored({ upgraded: undefined });
   expect(blocksIn('stage')).toEqual(Array(10).fill(1));
 });
 

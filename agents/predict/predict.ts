@@ -6,6 +6,7 @@ import { randomBelow, seededRandom } from '../../base/random.ts';
 import { MINUTE_MS, parseDuration, YEAR_MS } from '../../base/units.ts';
 import type { ClusterSettings } from '../../cluster/settings.ts';
 import { sum } from '../../model/math/binomial.ts';
+import { setsOf } from '../../cluster/grouping.ts';
 import { policyOf } from '../../model/policy.ts';
 import { judge } from '../../model/risk/judge.ts';
 import { SimulatedCluster } from '../../operator/simulated/cluster.ts';
@@ -73,7 +74,9 @@ export function delaysSeen(usual: Delays, { startsMs, incidents }: FaultSchedule
 
 /** The simulated operator has learned nothing, so it is held to what the real one had decided. */
 function pinnedSettings({ view: { settings, members, status }, map }: Snapshot): ClusterSettings {
-  const [layout, other] = new Set(map.groups.map(({ current }) => current.layout));
+  // A pin is for the shared groups, which come first.
+  const shared = map.groups.slice(0, setsOf(map)[0]!.count);
+  const [layout, other] = new Set(shared.map(({ current }) => current.layout));
   const isEager = settings.repair.mode === 'auto' && status?.repair?.mode !== 'lazy';
   return {
     ...settings,

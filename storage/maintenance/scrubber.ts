@@ -139,7 +139,7 @@ export class Scrubber {
       this.badFragments += unsound.length;
       host.log.warn(
         {
-          member: this.context.self,
+          memberId: this.context.self,
           epoch: volume.maps.epoch,
           group: slot.group,
           key: nameOf(key),

@@ -48,7 +48,7 @@ export class BackgroundErrors {
   constructor(
     private readonly host: Pick<Host, 'clock' | 'log'>,
     private readonly tuning: Tuning,
-    private readonly logFields: () => { member: MemberId; epoch: number },
+    private readonly logFields: () => { memberId: MemberId; epoch: number },
   ) {}
 
   /** Never rejects. Resolves to whether the work succeeded. */

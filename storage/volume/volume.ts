@@ -27,7 +27,7 @@ export async function openVolume(host: Host, tuning: Tuning, clusterId: string):
   const tables = new Tables(host.disk.index);
   const identity = await Identity.open(host, tables, clusterId);
   const maps = new MapStore(tables, identity, clusterId, host);
-  const errors = new BackgroundErrors(host, tuning, () => ({ member: identity.memberId, epoch: maps.epoch }));
+  const errors = new BackgroundErrors(host, tuning, () => ({ memberId: identity.memberId, epoch: maps.epoch }));
   const fragments = new Fragments(host, tuning, tables, errors, maps);
   const groupCounts = new GroupCounts(tables, maps, identity.memberId, host.clock, tuning.pageRows);
   return {

@@ -35,6 +35,7 @@ export class Outbox {
   /** By generation prefix. A generation is here once all its keys have been enqueued. */
   readonly backlogs = new Map<ByteString, Backlog>();
   private state: MirrorState | undefined;
+  private savedCursor = 0;
 
   /** `site` is the epoch that chose the mirror. */
   constructor(
@@ -143,6 +144,7 @@ export class Outbox {
 
   private save(): Promise<void> {
     const state = { ...this.state!, generations: [...this.backlogs.keys()] };
+    this.savedCursor = state.cursor;
     return this.context.volume.tables.update((txn) => txn.put(MIRROR_STATE, '', state));
   }
 
@@ -177,7 +179,8 @@ export class Outbox {
       });
       await volume.tables.update((txn) => entries.forEach(({ backlog, key }) => this.enqueue(txn, map, backlog, key)));
       state.cursor = commitOf(rows.at(-1)![0]);
-      if (entries.length > 0) await this.save();
+      // The table of changes is trimmed only up to the saved cursor.
+      if (entries.length > 0 || state.cursor - this.savedCursor >= tuning.pageRows) await this.save();
     }
   }
 

@@ -287,7 +287,7 @@ test('a member whose files cannot be written says that it takes no data', async 
   await rig.put('key', bytes(5000));
   await eventually(async () => (await rig.member(2).report()).space.full).toBe(true);
   expect((await rig.member(2).report()).writesFail).toBe(true);
-  expect(rig.logs).toContainEqual(expect.objectContaining({ task: 'writing fragments', member: rig.ids[2] }));
+  expect(rig.logs).toContainEqual(expect.objectContaining({ task: 'writing fragments', memberId: rig.ids[2] }));
   await rm(join(rig.dir(2), 'fragments'));
   await eventually(() => intactOn(rig, 2)).toBe(1);
   expect((await rig.member(2).report()).space.full).toBe(false);

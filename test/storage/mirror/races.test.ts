@@ -4,6 +4,8 @@ import { expect, test, vi } from 'vitest';
 import { sumOfFills, type MapMirror } from '../../../cluster/mirror.ts';
 import { tagOf } from '../../../storage/mirror/stamp.ts';
 import { pack } from '../../../storage/s3/metadata/attributes.ts';
+import { beyond } from '../../../storage/volume/keys.ts';
+import { CHANGES } from '../../../storage/volume/schema.ts';
 import { BUCKET, bytes, eventually, Rig } from '../member/rig.ts';
 import { MemoryRemote } from './memory-remote.ts';
 
@@ -303,4 +305,12 @@ test("a later pass follows a read-only mirror, sends it nothing, and undoes no c
   remote.objects.clear();
   expect(await pass('http://another.invalid')).toMatchObject({ removed: 0 });
   expect([await sizes(), remote.puts]).toEqual([[10, 20, 10, 30, 30], []]);
+});
+
+test('a member that sends no group still trims its table of changes', async () => {
+  const { rig, put, drained } = await start();
+  await drained();
+  for (let key = 0; key < 40; key++) await put(`key ${key}`, bytes(10));
+  const entries = (member) => [...rig.rows(member).range(CHANGES.tag, beyond(CHANGES.tag))].length;
+  await eventually(() => Math.max(...[0, 1, 2].map(entries))).toBeLessThan(10);
 });

@@ -69,7 +69,7 @@ test.each([
     expect.objectContaining({ task: 'move', key: 'bad', message: expect.stringContaining(code) }),
   );
   expect(rig.logs).toContainEqual(
-    expect.objectContaining({ task: 'move', member: rig.ids[3], epoch: 3, group: expect.any(Number), key: 'bad' }),
+    expect.objectContaining({ task: 'move', memberId: rig.ids[3], epoch: 3, group: expect.any(Number), key: 'bad' }),
   );
   expect((await rig.member(3).report()).errors!.count).toBeGreaterThan(1);
   recover();

@@ -2,7 +2,7 @@
 // straight to the volumes while the members are stopped: making them through S3 would take far longer than the measurement.
 import { hash } from 'node:crypto';
 import { Command } from 'commander';
-import { systemClock as clock } from '../base/clock.ts';
+import { sleep, systemClock as clock } from '../base/clock.ts';
 import { silentLog as log } from '../base/log.ts';
 import { systemRandom as random } from '../base/random.ts';
 import { MINUTE_MS } from '../base/units.ts';
@@ -105,6 +105,17 @@ async function measureEmptied(): Promise<void> {
   report(`Minutes until it lists like a new bucket, in ${times}`, rounded(minutes), 'under 5', minutes < 5);
 }
 
+/** After a fill, each member pulls its peers' new commits, which would count as the listing's time. */
+async function waitUntilIdle(): Promise<void> {
+  const pids = (await cluster.status()).members.map(({ pid }) => pid!);
+  const isIdle = async (): Promise<boolean> => {
+    const before = cpuSeconds(pids);
+    await sleep(clock, 2000);
+    return cpuSeconds(pids) - before < 0.2;
+  };
+  await waitFor('the members to be idle', isIdle, TIMEOUT_MS);
+}
+
 async function measurePages(what: string, delimiter: string): Promise<void> {
   const starts = delimiter ? FOLDERS - PAGE : FOLDERS / 2;
   const path = (page: number): string =>
@@ -126,6 +137,7 @@ try {
   for (const count of counts.map(Number)) {
     await fill('growing', stored, count, 'objects');
     stored = count;
+    await waitUntilIdle();
     await measurePages(`${PAGE} keys of ${count}`, '');
     await measurePages(`${PAGE} common prefixes of ${count} keys`, '%2F');
   }

@@ -9,6 +9,7 @@ import { KeyRing, type Issuer } from './auth/access-keys.ts';
 import type { Attributes } from './metadata/attributes.ts';
 import { S3Error } from './errors.ts';
 import { Exchange } from './http/exchange.ts';
+import { ReadBudget } from './http/read-budget.ts';
 import { errorXml, Handler, type RequestReport } from './handler.ts';
 import { DEFAULT_LOAD_LIMITS, MAX_HEADER_BYTES, type LoadLimits } from './limits.ts';
 import { XML_DECLARATION } from './http/xml.ts';
@@ -59,7 +60,7 @@ export async function createS3Server(options: S3ServerOptions): Promise<S3Server
   let draining = false;
   let served = 0;
   const idPrefix = randomBytes(4).toString('hex').toUpperCase();
-  const state = { clock, limits, isDraining: () => draining };
+  const state = { clock, limits, reads: new ReadBudget(), isDraining: () => draining };
   const serve = (awaitsContinue: boolean) => (message: IncomingMessage, response: ServerResponse) => {
     const id = idPrefix + (++served).toString(16).toUpperCase().padStart(8, '0');
     handler.handle(new Exchange(message, response, id, state, awaitsContinue)).catch((error: unknown) => {

@@ -6,6 +6,7 @@ import { giveBack, isBorrowed } from '../../buffer-pool.ts';
 import type { Chunks } from '../../objects/object-store.ts';
 import { S3Error } from '../errors.ts';
 import type { LoadLimits } from '../limits.ts';
+import type { ReadBudget } from './read-budget.ts';
 import { XML_DECLARATION } from './xml.ts';
 
 export type ReplyHeaders = Record<string, string | number>;
@@ -16,6 +17,7 @@ const WRITE_BYTES = 256 * 1024;
 export interface ServerState {
   clock: Clock;
   limits: LoadLimits;
+  reads: ReadBudget;
   isDraining(): boolean;
 }
 
@@ -54,6 +56,8 @@ export class Exchange {
       const chunk = message.read() as Buffer | null;
       if (chunk !== null) {
         this.creditTime(chunk.length);
+        const turn = this.server.reads.spend(chunk.length);
+        if (turn) await turn;
         yield chunk;
       } else if (message.complete && !message.readableAborted) return;
       else if (this.isGone) break;

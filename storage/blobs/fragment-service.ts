@@ -1,4 +1,4 @@
-// A member's answers to the requests that need no fence.
+// A member's answers to the requests that need no fence, and so are taken under any epoch. Most are for fragments.
 import { ignore } from '../../base/async.ts';
 import { messageOf } from '../../base/errors.ts';
 import { inParallel } from '../../base/parallel.ts';

@@ -32,7 +32,7 @@ export interface Succession {
 /** Takes new references to another record's blobs, and gives their owner. Lost ones stay lost, and are reported so. */
 export type Share = (blobs: readonly Blob[]) => Promise<WriteId>;
 
-/** Rule V1. */
+/** Rule V1: once a bucket has versioning, a write that would not keep the earlier version fails. */
 export function requireUnversioned(located: Located): void {
   if (!versionedBucket(located)) return;
   throw new StoreError('Unavailable', 'Versioning was turned on during this write. Try it again.');

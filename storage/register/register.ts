@@ -220,7 +220,7 @@ export async function settle(context: Context, located: Located): Promise<KeyRec
   return writeBack(context, located, await lookUp(context, located));
 }
 
-/** Rules 2 and C4. */
+/** Commits a record that is not yet settled before it is shown, under a new ballot if it must (rules 2 and C4). */
 async function writeBack(
   context: Context,
   located: Located,

@@ -125,7 +125,7 @@ export class StagedData {
     }
   }
 
-  /** Only once its record can never be settled. */
+  /** Frees the fragments. Call it only once the write's record can never be settled. */
   discard(): void {
     const { blobs, owner, context } = this;
     if (blobs.length === 0 || this.sources.size === 0) return;

@@ -12,7 +12,7 @@ import { commit, locateForClient, lookUp, lookUpWithRoom, type Located } from '.
 import { StagedData } from './staging.ts';
 import type { Tally } from './votes.ts';
 
-/** A write with neither is a plain one. */
+/** What makes a write conditional or versioned. A write with neither is a plain one. */
 export interface Terms {
   condition?: Condition;
   succession?: Succession;

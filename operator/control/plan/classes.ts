@@ -72,7 +72,7 @@ export class Plannings {
     private readonly pass: PlanPass,
     private readonly observed: Pick<Observed, 'servers' | 'estimated' | 'hasOldMembers'>,
     private readonly classes: readonly GroupClass[],
-    /** Those that hold data. */
+    /** How many members hold data. */
     private readonly holders = 0,
   ) {
     const shared = sharedRequest(pass, observed);
@@ -151,7 +151,10 @@ export class Plannings {
     return this.pass.memoize(`fit ${key} ${variation}`, () => fitTogether(requests.map(varied[variation])));
   }
 
-  /** The layouts that a class takes room in: the one that it has, unless it must and can go to a dearer one, or `mayFall`. */
+  /**
+   * The layout that a class has and the one that it needs, the one to count its room in first. That is the one that it
+   * has, unless it must and can go to a dearer one, or `mayFall` lets it go to a cheaper one.
+   */
   private layoutsOf(index: number, members: number, mayFall: boolean): string[] {
     const { key, requests } = this;
     const fit = this.fit('exact');

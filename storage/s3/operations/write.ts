@@ -47,7 +47,7 @@ export async function slowWrite<Result>(
   return versioning && !versioning.suspended ? write() : exchange.withHeartbeat(write(), knownHeaders);
 }
 
-/** Under the lock and the conditions that the request names. */
+/** Stores the content with the object lock and under the conditions that the request names. */
 export async function storeObject(call: Call, content: Content<Attributes>): Promise<Written> {
   if ((call.query.get('versionId') ?? NULL_VERSION) !== NULL_VERSION)
     throw new S3Error('InvalidArgument', 'A write makes a new version, and cannot name one.');

@@ -94,7 +94,7 @@ export const mirrorStatusSchema = z.object({
     .describe('Why the mirror cannot be used, or a key cannot be copied, for as long as that lasts.'),
   annualLossProbabilityWithout: z
     .number()
-    .describe('What `predicted` would say with no mirror. The plan and TargetMet go by this.'),
+    .describe('What `predicted` would say with no mirror. The plan goes by this.'),
 });
 
 export type MirrorSpec = z.output<typeof mirrorSpecSchema>;

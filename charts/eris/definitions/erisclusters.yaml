@@ -1495,7 +1495,7 @@ spec:
                       description: Why the mirror cannot be used, or a key cannot be copied, for as long as that lasts.
                       type: string
                     annualLossProbabilityWithout:
-                      description: What `predicted` would say with no mirror. The plan and TargetMet go by this.
+                      description: What `predicted` would say with no mirror. The plan goes by this.
                       type: number
                 loss:
                   description: Present until a person accepts the loss.

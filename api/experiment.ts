@@ -62,7 +62,7 @@ const faultFields = z.strictObject({
 
 type FaultFields = z.output<typeof faultFields>;
 
-const PLACES = ['zone', 'rack', 'node'] as const;
+export const PLACES = ['zone', 'rack', 'node'] as const;
 const AIMS = ['members', ...PLACES, 'aim'] as const;
 const celHasAny = (fault: string, fields: readonly string[]): string =>
   `(${fields.map((field) => `has(${fault}.${field})`).join(' || ')})`;

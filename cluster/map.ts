@@ -38,7 +38,7 @@ export interface Bucket {
 }
 
 /** The ErisBucket that holds a bucket. */
-export interface BucketClaim {
+interface BucketClaim {
   readonly uid: string;
   /** The settings that its spec has ever stated. The others are left to S3 clients. */
   readonly fields: readonly string[];

@@ -6,7 +6,7 @@ import { sum } from './math/binomial.ts';
 import type { Rates } from './types.ts';
 
 /** Events and the time in which they could have happened, both fading with age. */
-export interface Tally {
+interface Tally {
   readonly events: number;
   readonly exposureMs: number;
 }

@@ -1,5 +1,5 @@
 import { InputError } from '../../base/errors.ts';
-import type { FaultSpec } from '../../api/experiment.ts';
+import { PLACES, type FaultSpec } from '../../api/experiment.ts';
 import { parseLayout, spareLosses } from '../../cluster/codes/layout.ts';
 import { maskOf, MAX_SLOTS, type MemberId } from '../../cluster/map.ts';
 import { type Random, shuffled } from '../../base/random.ts';
@@ -19,8 +19,6 @@ export interface Victim {
   id: MemberId;
   incarnation: string;
 }
-
-const PLACES = ['zone', 'rack', 'node'] as const;
 
 function membersAt(aim: Aim, { cluster, members }: TestbedView): TestbedMember[] {
   let inside = members;

@@ -11,7 +11,7 @@ type GroupHealth = Pick<SlotHealth, 'isUp' | 'isSound'> & {
  * How long after a volume is lost a write that relied on it may be short of slots while every report looks whole:
  * 30 s for the write to commit, 10 s for which a member stays "caught up", 5 s for which a report is used, and a margin.
  */
-export const CATCH_UP_MS = 60_000;
+const CATCH_UP_MS = 60_000;
 
 export function rebuildsFrom(placement: Assignment, counts: (member: MemberId) => boolean): boolean {
   return canRebuild(parseLayout(placement.layout), maskOf(placement, counts));

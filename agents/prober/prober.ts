@@ -7,7 +7,7 @@ import { Bodies } from './bodies.ts';
 import { type Anomaly, Ledger } from './ledger.ts';
 import { type Bucket, failureOf, refusedWith } from './s3-bucket.ts';
 
-export interface Load {
+interface Load {
   objects: number;
   sizeBytes: number;
   /** Requests a second. */

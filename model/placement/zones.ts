@@ -2,7 +2,7 @@ import { sum } from '../math/binomial.ts';
 import type { Host } from '../types.ts';
 
 /** So many members that are alike. A thousand members are mostly of one or two kinds. */
-export interface Kind {
+interface Kind {
   count: number;
   sizeBytes: number;
   lossFactor: number;

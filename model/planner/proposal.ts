@@ -26,7 +26,7 @@ export interface Proposal extends ClassProposal {
 }
 
 /** a, b, c, … */
-export function zoneNames(count: number): string[] {
+function zoneNames(count: number): string[] {
   return Array.from({ length: count }, (_, index) => String.fromCharCode(97 + index));
 }
 

@@ -4,7 +4,7 @@ import { randomCluster } from './clusters.ts';
 import { estimateRisk, type Interval } from './estimate.ts';
 
 /** `safe` is above the interval by less than a factor of 2. `vague` is an interval too wide to judge by. */
-export type Verdict = 'inside' | 'safe' | 'optimistic' | 'pessimistic' | 'vague';
+type Verdict = 'inside' | 'safe' | 'optimistic' | 'pessimistic' | 'vague';
 
 export interface Check {
   predicted: number;

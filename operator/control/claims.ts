@@ -8,9 +8,9 @@ import { MAX_BUCKETS_WITH_GROUPS, setOfBucket, whyNoOwnGroups, type Grouped } fr
 import { isBucketName, MAX_BUCKETS, type Bucket, type IssuedKey } from '../../cluster/map.ts';
 import { EXPERIMENT_BUCKET_PREFIX } from '../testbed/agent-config.ts';
 
-export const MAX_KEYS = 500;
+const MAX_KEYS = 500;
 /** Of buckets, and of ErisKeys, so that no one tenant uses up the cluster's. */
-export const MAX_FOR_A_TENANT = 100;
+const MAX_FOR_A_TENANT = 100;
 const MAX_TARGETS_FOR_A_TENANT = 4;
 
 /** In the order that they are usually put. A refusal of the last two must not leave a removed lifecycle rule deleting. */

@@ -8,7 +8,7 @@ import type { OperatorMetrics } from '../metrics/operator-metrics.ts';
 import type { Recorder } from '../view/recorder.ts';
 import type { Caches } from './caches.ts';
 
-export interface OperatorOptions {
+interface OperatorOptions {
   /** The namespaces to manage. None means all of them. */
   namespaces: string[];
   /** The pod that this runs in. The lease is in its namespace. */

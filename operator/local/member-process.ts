@@ -14,7 +14,7 @@ const DRAIN_MS = 1000;
 const STOP_GRACE_MS = 30_000;
 
 /** The parts of a member's configuration that come from the spec. A change restarts it. */
-export type SpecConfig = Pick<MemberConfig, 'capacityBytes' | 'domains' | 'customerKeys'>;
+type SpecConfig = Pick<MemberConfig, 'capacityBytes' | 'domains' | 'customerKeys'>;
 
 export interface MemberContext {
   script: string;

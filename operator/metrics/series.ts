@@ -16,7 +16,7 @@ const YEAR_SECONDS = YEAR_MS / SECOND_MS;
 const MOST_SPARE = 4;
 
 /** The values of its labels, and then its own. One that is not known is left out. */
-export type Sample = [...labels: string[], value: number | undefined];
+type Sample = [...labels: string[], value: number | undefined];
 
 export interface Series {
   /** A counter if it ends in `_total`. */

@@ -5,7 +5,7 @@ import type { MoveReport } from '../../cluster/member.ts';
 import { profileOf } from '../../model/risk/profile.ts';
 import { repairTraffic } from '../../model/risk/traffic.ts';
 
-export type Purpose = 'repair' | 'recode' | 'rebalance';
+type Purpose = 'repair' | 'recode' | 'rebalance';
 
 export interface Transfer {
   readonly group: number;

@@ -9,7 +9,7 @@ import type { Limits } from './caps.ts';
 export type Schedule = readonly { atMs: number; value: number }[];
 
 /** How fast the platform is. Each delay is asked for anew whenever it is needed. */
-export interface Platform {
+interface Platform {
   /** From the loss of a volume until it is known to be destroyed. Unset, `repair.after`. */
   detectMs?(): number;
   /** From then, or from the request for a new member, until it serves. Unset, what the planner assumes. */

@@ -24,7 +24,7 @@ export function tagOf(clusterId: string): string {
 }
 
 /** The version that a client wrote. A copy that came back from the mirror adds to the write id after a `~`. */
-export function originOf({ version: [epoch, counter, writeId, ballot, owner] }: KeyRecord): Version {
+function originOf({ version: [epoch, counter, writeId, ballot, owner] }: KeyRecord): Version {
   const base = [epoch, counter, writeId.split('~')[0]!] as const;
   return ballot ? [...base, [ballot[0], ballot[1], ''], owner!.split('~')[0]!] : base;
 }

@@ -129,7 +129,7 @@ export interface BucketState {
   settings(): Promise<unknown>;
 }
 
-export interface NewSettings {
+interface NewSettings {
   settings: unknown;
   denies: boolean;
   expires?: boolean;

@@ -1,7 +1,7 @@
 import type { MemberId } from '../../cluster/map.ts';
 
 /** Resolves once `sender` may put one message with so many bytes of fragments on the network. */
-export type Pace = (bytes: number, sender: MemberId) => Promise<void>;
+type Pace = (bytes: number, sender: MemberId) => Promise<void>;
 
 /** Holds repair to its cap, and counts it. */
 export interface RepairMeter {

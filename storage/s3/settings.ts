@@ -18,7 +18,7 @@ export const PUBLIC_ACCESS_BLOCKS = [
   'BlockPublicPolicy',
   'RestrictPublicBuckets',
 ] as const;
-export type PublicAccessBlock = (typeof PUBLIC_ACCESS_BLOCKS)[number];
+type PublicAccessBlock = (typeof PUBLIC_ACCESS_BLOCKS)[number];
 
 export interface BucketEncryption {
   /** Whether a write that names no key gets SSE-S3. */

@@ -121,7 +121,7 @@ export function enoughForWrite(placement: Placement, holds: (member: MemberId) =
 }
 
 /** Whether the layout begins with all the slots of `old`, as it does when it is the same or only adds parity. */
-export function extendsLayout(layout: string, old: string): boolean {
+function extendsLayout(layout: string, old: string): boolean {
   return sharedSlots(old, layout) === parseLayout(old).slots.length;
 }
 

@@ -24,7 +24,7 @@ import { readS3Certificate } from './s3-certificate.ts';
 import { nextStep, RENEW_EVERY_MS, takeStep, type Change, type Sources, type Step, type Wanted } from './steps.ts';
 
 /** Before anything is refused. An operator that stands by reads the Secret every 10 s, and gives no report. */
-export const LINGER_MS = 15_000;
+const LINGER_MS = 15_000;
 
 const CHANGES: Record<Change, string> = {
   EncryptingLinks: 'The links are being encrypted.',

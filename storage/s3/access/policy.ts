@@ -8,7 +8,7 @@ import { isOnObject, KNOWN_ACTIONS } from './actions.ts';
 import { parseCondition, type RequestValues } from './policy-conditions.ts';
 import { matchesWildcard } from './wildcard.ts';
 
-export interface PolicyRequest {
+interface PolicyRequest {
   /** Undefined for an anonymous request. */
   keyId: string | undefined;
   action: string;

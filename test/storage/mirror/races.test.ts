@@ -311,6 +311,7 @@ test('a member that sends no group still trims its table of changes', async () =
   const { rig, put, drained } = await start();
   await drained();
   for (let key = 0; key < 40; key++) await put(`key ${key}`, bytes(10));
+  expect(rig.map.groups.length).toBeLessThan(rig.map.members.length);
   const entries = (member) => [...rig.rows(member).range(CHANGES.tag, beyond(CHANGES.tag))].length;
   await eventually(() => Math.max(...[0, 1, 2].map(entries))).toBeLessThan(10);
 });

@@ -3,7 +3,7 @@ import type { BackgroundErrors } from './background-errors.ts';
 import { readFact, takeCommitNumber, writeFact } from './facts.ts';
 import type { Fragments } from './fragments/fragments.ts';
 import type { GroupCounts } from './group-counts.ts';
-import { groupNow, isProbeKey, type RecordKey } from './keys.ts';
+import { groupNow, isInDeletedBucket, isProbeKey, type RecordKey } from './keys.ts';
 import type { MapStore } from './map-store.ts';
 import { keepPromises, promisedBy, raisePromise } from './promises.ts';
 import type { Ballot } from './record.ts';
@@ -124,6 +124,8 @@ export class Records {
 
   /** Keeps the newer of `record` and the one held. */
   commit(txn: Transaction, slot: Slot, key: RecordKey, record: KeyRecord): void {
+    // A deleted bucket is swept only once, and a peer that has yet to sweep may still pass its records on.
+    if (isInDeletedBucket(this.maps.require(), key)) return;
     const held = this.require(slot, txn.get(RECORDS, generationPrefix(slot) + key));
     const sameWrite = !!held && ownerOf(record) === ownerOf(held.record);
     if (held && compareRecords(record, held.record) <= 0) {

@@ -4,7 +4,7 @@ import { originOf } from '../../../cluster/grouping.ts';
 import { activePlacements, keptPlacements, majorityOf } from '../../../cluster/map.ts';
 import type { ClusterMap, MemberId } from '../../../cluster/map.ts';
 import { groupOf, type RecordKey } from '../../../storage/volume/keys.ts';
-import { compareRecords, type WriteId } from '../../../storage/volume/record.ts';
+import { blobsOf, compareRecords, type WriteId } from '../../../storage/volume/record.ts';
 import type { Fleet } from '../world/fleet.ts';
 import type { Machine } from '../world/machine.ts';
 import type { Volume } from '../world/volume.ts';
@@ -118,6 +118,13 @@ function assessRecords(cost: FaultCost, site: Site, had: ReturnType<Holdings['re
   for (const [key, record] of had) {
     const outlives = (other = record): boolean =>
       other !== 'corrupt' && record !== 'corrupt' && compareRecords(other, record) >= 0;
-    if (!survivors.some((records) => records.has(key) && outlives(records.get(key)))) keys.push(key);
+    if (survivors.some((records) => records.has(key) && outlives(records.get(key)))) continue;
+    keys.push(key);
+    // The key goes back to an older record, whose data was rightly freed if a majority had replaced it.
+    for (const older of survivors.map((records) => records.get(key))) {
+      for (const [blob] of older && older !== 'corrupt' ? blobsOf(older) : []) {
+        if (!isDecodable(after, site, blob, true)) cost.doomed.set(blob, group);
+      }
+    }
   }
 }

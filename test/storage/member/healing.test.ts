@@ -2,8 +2,9 @@ import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { rewind } from '../../../operator/control/restore.ts';
+import { commit, locate, readRecord } from '../../../storage/register/register.ts';
 import { lastCommit } from '../../../storage/volume/facts.ts';
-import { beyond } from '../../../storage/volume/keys.ts';
+import { beyond, objectKey } from '../../../storage/volume/keys.ts';
 import * as schema from '../../../storage/volume/schema.ts';
 import { CHANGES, FRAGMENTS, INLINE } from '../../../storage/volume/schema.ts';
 import { BLOCK, BUCKET, bytes, eventually, Rig } from './rig.ts';
@@ -219,6 +220,16 @@ test('the records and fragments of a deleted bucket go by themselves', async () 
   await eventually(async () => [await rig.total('objects'), await rig.total('fragmentBytes')]).toEqual([0, 0]);
   await eventually(() => rig.files()).toEqual([]);
   await expect(rig.get('size 10')).rejects.toMatchObject({ code: 'NoSuchBucket' });
+});
+
+test('a record of a deleted bucket that a peer passes on late is not kept', async () => {
+  const rig = await filled({ members: 3, layout: 'rs-2+1' });
+  const { context } = rig.member(0);
+  const { key, record } = await readRecord(context, objectKey(rig.map.buckets[0].id, 'size 900'));
+  await rig.publish({ buckets: [], bucketsChangedAt: rig.map.epoch + 1 });
+  await eventually(() => rig.total('objects')).toBe(0);
+  await commit(context, locate(rig.map, key), record);
+  expect(await rig.total('objects')).toBe(0);
 });
 
 test('volumes that were all restored from before a move keep their data and their map', async () => {

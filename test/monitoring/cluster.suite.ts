@@ -27,6 +27,14 @@ beforeAll(async () => {
   await once(mirror.listen(0, '127.0.0.1'), 'listening');
   cluster = await startLocalCluster({
     groups: 16,
+    documents: [
+      {
+        apiVersion: 'eris.dev/v1alpha1',
+        kind: 'ErisBucket',
+        metadata: { name: 'cache' },
+        spec: { cluster: 'test', target: { durability: '99.999%' } },
+      },
+    ],
     spec: {
       target: { availability: '99.9%', durability: '99.9999%' },
       failureModel: { learn: false },

@@ -5,7 +5,8 @@ import { BLOCK, bytes, eventually, Rig } from './rig.ts';
 const NEVER = new Promise(() => {});
 const CLIENT = 4;
 const SMALL = 300;
-const BACKGROUND = ['ping', 'changes', 'cursorOn', 'versions'];
+/** A ping that meets a new epoch passes the map on. */
+const BACKGROUND = ['ping', 'getMap', 'putMap', 'changes', 'cursorOn', 'versions'];
 
 /** The member that serves the client holds no slot, so each of its calls shows. */
 async function started(stragglerMs = 600_000) {

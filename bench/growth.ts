@@ -17,8 +17,8 @@ const ROUNDS = 3;
 /** Reads are quick, so a round needs more of them to be long enough to time. */
 const READS_PER_WRITE = 3;
 const FILL_STEP = 50_000;
-/** More writes share each sync, so the untimed filling goes faster. */
-const FILL_CLIENTS = 512;
+/** More writes share each sync, so the untimed filling goes faster. Seven busy members still admit this many. */
+const FILL_CLIENTS = 256;
 const READY_POLL_MS = 20;
 const READY_TIMEOUT_MS = 60_000;
 

@@ -2,7 +2,6 @@
 import { X509Certificate } from 'node:crypto';
 import { expect, it } from 'vitest';
 import { readAccess } from '../../../agents/pod.ts';
-import { clusterSpecSchema, resolveSettings } from '../../../api/cluster-spec.ts';
 import { randomBelow, seededRandom } from '../../../base/random.ts';
 import { clusterKey } from '../../../cluster/secrets/admin-auth.ts';
 import {
@@ -24,6 +23,7 @@ import { templateFor } from '../../../operator/kubernetes/members/objects.ts';
 import { ANNOTATIONS, LABELS } from '../../../operator/kubernetes/names.ts';
 import { AGENT_CONFIG_VARIABLE } from '../../../operator/testbed/agent-config.ts';
 import { createAuthority } from '../../support/certificates.ts';
+import { baseContext } from './context.ts';
 
 const PASS_MS = 5000;
 const [OLD_SECRET, NEW_SECRET] = ['o'.repeat(32), 'n'.repeat(32)];
@@ -76,14 +76,8 @@ class Rig {
         metadata: own(name),
         spec: { template: { spec: { volumes: this.volumes } } },
       }));
-    const spec = clusterSpecSchema.parse({ target: { availability: '99%' } });
     this.context = {
-      name: 'c',
-      namespace: 'n',
-      spec,
-      settings: resolveSettings(spec),
-      options: { imagePullSecrets: [] },
-      platform: {},
+      ...baseContext(),
       client: {
         get: async (_, { name }) => this.objects.get(name),
         create: store,

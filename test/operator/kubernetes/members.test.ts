@@ -7,18 +7,11 @@ import { lastExitOf } from '../../../operator/kubernetes/members/state.ts';
 import { LABELS, MEMBER_CONTAINER } from '../../../operator/kubernetes/names.ts';
 import { claimFor } from '../../../operator/kubernetes/members/objects.ts';
 import { Members } from '../../../operator/kubernetes/members/members.ts';
+import { baseContext } from './context.ts';
 
 /** A cluster with the id `ours`, and a claim for each of `ids`. Any write but a deletion fails the test. */
 function clusterWith(ids, { isCached = true } = {}) {
-  const spec = clusterSpecSchema.parse({ target: { availability: '99%' } });
-  const base = {
-    name: 'c',
-    namespace: 'n',
-    spec,
-    settings: resolveSettings(spec),
-    options: { imagePullSecrets: [] },
-    platform: {},
-  };
+  const base = baseContext();
   const claims = ids.map((id, index) => claimFor(base, `c-${index + 1}`, id));
   const deleted = [];
   const client = {

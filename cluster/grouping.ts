@@ -1,5 +1,5 @@
 // Which keys each group holds, and how that changes. docs/design/protocol.md, under Splits, says why no data moves.
-import type { ClusterMap, Grouping } from './map.ts';
+import { hasBucket, type ClusterMap, type Grouping } from './map.ts';
 
 /** The map of this many groups, all in mid-move, still fits a ConfigMap. */
 export const MAX_GROUPS = 8192;
@@ -135,6 +135,6 @@ export function withOwnGroups(map: ClusterMap, bucket: number): ClusterMap {
 /** Removes the groups of the buckets that have been deleted. Those after them get lower numbers. */
 export function withoutUnusedGroups(map: ClusterMap): ClusterMap {
   const sets = setsOf(map);
-  const used = sets.filter(({ bucket }) => bucket === undefined || map.buckets.some(({ id }) => id === bucket));
+  const used = sets.filter(({ bucket }) => bucket === undefined || hasBucket(map, bucket));
   return used.length === sets.length ? map : regrouped(map, used);
 }

@@ -248,3 +248,7 @@ export function senderOf(map: Pick<ClusterMap, 'groups' | 'mirror'>, group: numb
   const inTurn = members.map((_, index) => members[(group + index) % members.length]!);
   return inTurn.find((member) => !map.mirror?.away.includes(member)) ?? inTurn[0]!;
 }
+
+export function hasBucket(map: ClusterMap, id: number): boolean {
+  return map.buckets.some((bucket) => bucket.id === id);
+}

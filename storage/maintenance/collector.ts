@@ -1,6 +1,7 @@
 // Frees data once a majority has replaced it or the map no longer names it, and never by age (rule 9).
 import {
   activePlacements,
+  hasBucket,
   majorityOf,
   sinceOf,
   type ClusterMap,
@@ -12,7 +13,6 @@ import { PROBE_BUCKET } from '../../cluster/probe.ts';
 import type { ByteString } from '../host.ts';
 import type { Context } from '../rpc/context.ts';
 import { gather } from '../rpc/gather.ts';
-import { hasBucket } from '../register/register.ts';
 import { assignmentOf } from '../repair/assignment.ts';
 import { bucketOf, bucketPrefix, groupNow, groupOf } from '../volume/keys.ts';
 import { ballotOf, compareRecords, compareVersions, ownerOf, type Version, type WriteId } from '../volume/record.ts';

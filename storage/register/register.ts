@@ -32,10 +32,6 @@ export function locate(map: ClusterMap, key: RecordKey): Located {
   return { map, key, group, placements: map.groups[group]! };
 }
 
-export function hasBucket(map: ClusterMap, id: number): boolean {
-  return map.buckets.some((bucket) => bucket.id === id);
-}
-
 /** Checked under each map that a client's request goes on under, so that the fence stops requests to a closed bucket. */
 export function requireOpenBucket(map: ClusterMap, id: number): void {
   const bucket = map.buckets.find((candidate) => candidate.id === id);

@@ -1,5 +1,5 @@
 // Members pull each other's commits all the time, so an outage costs only what was missed.
-import { hasMajority, sinceOf } from '../../cluster/map.ts';
+import { hasBucket, hasMajority, sinceOf } from '../../cluster/map.ts';
 import type { ClusterMap, Cursor, MemberId, Placement } from '../../cluster/map.ts';
 import { inParallel } from '../../base/parallel.ts';
 import { ignore } from '../../base/async.ts';
@@ -8,7 +8,7 @@ import { underNewestMap, type Context } from '../rpc/context.ts';
 import { everyOne, gather } from '../rpc/gather.ts';
 import type { FencedOperations, Reply, Request } from '../rpc/messages.ts';
 import { settleInBackground } from '../register/background-settle.ts';
-import { hasBucket, locate } from '../register/register.ts';
+import { locate } from '../register/register.ts';
 import { recordIn } from '../register/votes.ts';
 import { bucketOf } from '../volume/keys.ts';
 import { compareRecords } from '../volume/record.ts';

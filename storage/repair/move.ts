@@ -1,6 +1,6 @@
 // Copies one group into its `next`. Slots that are kept get only the records that they lack, and the others start empty (rule 6).
 import { regroupedAt } from '../../cluster/grouping.ts';
-import { goneMembers, hasMajority, keptMembers, majorityOf, sinceOf } from '../../cluster/map.ts';
+import { goneMembers, hasBucket, hasMajority, keptMembers, majorityOf, sinceOf } from '../../cluster/map.ts';
 import type { ClusterMap, Group, MemberId, NextPlacement } from '../../cluster/map.ts';
 import type { MoveReport } from '../../cluster/member.ts';
 import { inParallel } from '../../base/parallel.ts';
@@ -15,7 +15,7 @@ import { commonHorizon } from '../register/listing.ts';
 import type { Vote } from '../rpc/messages.ts';
 import type { RepairMeter } from '../rpc/meter.ts';
 import { settleInBackground } from '../register/background-settle.ts';
-import { commitOn, hasBucket, locate } from '../register/register.ts';
+import { commitOn, locate } from '../register/register.ts';
 import { isCast, isVoteFor, recordIn } from '../register/votes.ts';
 import { bucketOf, type RecordKey } from '../volume/keys.ts';
 import { isTombstone, newestOf, sizeOf, type KeyedRecord, type KeyRecord } from '../volume/record.ts';

@@ -1,7 +1,7 @@
 // A record's key is its bucket's id, a kind, and the object's key. Uploads, parts and earlier versions add a suffix of fixed length.
 import { hash } from 'node:crypto';
 import { groupFor, originOf, type Grouped } from '../../cluster/grouping.ts';
-import type { ClusterMap } from '../../cluster/map.ts';
+import { hasBucket, type ClusterMap } from '../../cluster/map.ts';
 import { PROBE_BUCKET } from '../../cluster/probe.ts';
 import type { ByteString } from '../host.ts';
 
@@ -174,7 +174,7 @@ export function foldedPrefix(key: RecordKey, fold: Fold | undefined): ByteString
   return found >= 0 && end <= nameEnd(key) ? key.slice(0, end) : undefined;
 }
 
-export function isInDeletedBucket({ buckets, nextBucketId }: ClusterMap, key: RecordKey): boolean {
+export function isInDeletedBucket(map: ClusterMap, key: RecordKey): boolean {
   const bucket = bucketOf(key);
-  return !isProbeKey(key) && bucket < nextBucketId && !buckets.some(({ id }) => id === bucket);
+  return !isProbeKey(key) && bucket < map.nextBucketId && !hasBucket(map, bucket);
 }

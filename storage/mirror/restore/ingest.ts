@@ -1,4 +1,5 @@
 // Writes bytes from the mirror as fragments, and commits their record.
+import { hasBucket } from '../../../cluster/map.ts';
 import { referenceOn } from '../../blobs/blob-sender.ts';
 import { StoreError } from '../../errors.ts';
 import { underNewestMap, type Context } from '../../rpc/context.ts';
@@ -6,7 +7,7 @@ import type { RepairMeter } from '../../rpc/meter.ts';
 import { CompareAndSwap, idOf } from '../../register/compare-and-swap.ts';
 import { awaitsUpgrade, requireUnversioned } from '../../register/conditional-write.ts';
 import { versionedBucket } from '../../register/paxos.ts';
-import { commit, hasBucket, locate, type Found, type Located } from '../../register/register.ts';
+import { commit, locate, type Found, type Located } from '../../register/register.ts';
 import { stageOnCurrent } from '../../register/staging.ts';
 import { bucketOf } from '../../volume/keys.ts';
 import type { Blob, KeyRecord, RecordValue, WriteId } from '../../volume/record.ts';

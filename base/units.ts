@@ -61,13 +61,23 @@ function short(value: number): string {
   return String(value >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
 }
 
+function largestUnit(ms: number): [string, number] {
+  return Object.entries(DURATION_UNITS).findLast(([, unitMs]) => ms >= unitMs) ?? ['ms', 1];
+}
+
 /** To three digits, in the largest unit that it fills: 90000 → `1.5m`. */
 export function formatDuration(ms: number): string {
   if (ms === Infinity) return 'forever';
   if (ms === 0) return '0s';
-  const [unit, length] = Object.entries(DURATION_UNITS).findLast(([, unitMs]) => ms >= unitMs) ?? ['ms', 1];
+  const [unit, length] = largestUnit(ms);
   const count = ms / length;
   return `${count >= 1e6 ? count.toExponential(1).replace('+', '') : short(count)}${unit}`;
+}
+
+/** A duration that is a guess, to two digits: 490000 → `about 8.2m`. */
+export function formatEstimate(ms: number): string {
+  const [, length] = largestUnit(ms);
+  return `about ${formatDuration(Number((ms / length).toPrecision(2)) * length)}`;
 }
 
 /** To three digits: 1536 → `1.5 KiB`. */

@@ -3,7 +3,8 @@ import { seconds } from '../agents/report/figures.ts';
 import type { BudgetStatus, ClusterStatus } from '../api/cluster-status.ts';
 import type { MirrorStatus } from '../api/mirror-spec.ts';
 import type { Target } from '../cluster/settings.ts';
-import { formatDuration, formatPercent, formatPercentComplement, formatSize, HOUR_MS, YEAR_MS } from '../base/units.ts';
+import { formatDuration, formatEstimate, formatPercent, formatPercentComplement, formatSize } from '../base/units.ts';
+import { HOUR_MS, SECOND_MS, YEAR_MS } from '../base/units.ts';
 import { inWords } from '../base/words.ts';
 import { counted, describeCause, formatFigure, listed } from '../model/planner/words.ts';
 import type { Cause } from '../model/types.ts';
@@ -65,7 +66,9 @@ function spaceFigure(status: Fill): Figure {
   if (!status.space) return { label, value: 'Unknown', notes: ['No member answers'] };
   const { usedPercent, roomBytes, fullInSeconds } = status.space;
   const fullest = fullestPercent(status);
-  const outlook = fullInSeconds ? `Full in about ${seconds(fullInSeconds)} at this rate` : 'Not growing now';
+  const outlook = fullInSeconds
+    ? `Full in ${formatEstimate(fullInSeconds * SECOND_MS)} at this rate`
+    : 'Not growing now';
   const notes = [
     `Of ${formatSize(roomBytes)} raw${fullest > usedPercent ? `; the fullest volume is at ${fullest}%` : ''}`,
     fullest === 100 ? 'Writes are refused' : outlook,
@@ -81,7 +84,7 @@ export function shareDone(progress: ClusterStatus['progress']): number | undefin
 
 export function progressInWords({ doneBytes, leftBytes, secondsLeft }: NonNullable<ClusterStatus['progress']>): string {
   const left = leftBytes === undefined ? '' : `, ${formatSize(leftBytes)} left`;
-  return `${formatSize(doneBytes)} done${left}${secondsLeft ? `, about ${seconds(secondsLeft)} to go` : ''}`;
+  return `${formatSize(doneBytes)} done${left}${secondsLeft ? `, ${formatEstimate(secondsLeft * SECOND_MS)} to go` : ''}`;
 }
 
 function fillInWords(fill: NonNullable<MirrorStatus['fill']>): string {

@@ -57,6 +57,7 @@ function figure({ label, value, notes, meter: share, level }: Figure): Child {
 
 /** The fullest first. */
 function volumeList(volumes: ClusterPayload['volumes']): Child {
+  if (volumes.length === 0) return html('li', { class: 'empty' }, 'No member has joined yet.');
   const sorted = volumes.toSorted((a, b) => (b.usedPercent ?? -1) - (a.usedPercent ?? -1));
   const items = sorted.slice(0, MOST_VOLUMES).map(({ name, usedPercent }) => {
     const words = [html('strong', {}, name), usedPercent === undefined ? ' not known' : ` ${usedPercent}%`];

@@ -40,6 +40,14 @@ describe('parsing', () => {
 });
 
 describe('formatting', () => {
+  it('gives an estimate two digits', () => {
+    expect([490_000, 59_900, 123 * units.DAY_MS].map(units.formatEstimate)).toEqual([
+      'about 8.2m',
+      'about 1m',
+      'about 120d',
+    ]);
+  });
+
   it('gives three digits in a fitting unit', () => {
     expect([0, 0.5, 90_000, units.YEAR_MS * 1.2e9].map(units.formatDuration)).toEqual([
       '0s',

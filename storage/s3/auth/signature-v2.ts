@@ -6,7 +6,7 @@ import type { S3Request } from '../http/request.ts';
 
 /** Of the parameters that choose or change an operation served here, those that this version signs. */
 const SIGNED_PARAMETER =
-  /^(acl|cors|delete|location|ownershipControls|partNumber|policy(Status)?|publicAccessBlock|tagging|uploadId|uploads|version(Id|ing|s)|response-.*)$/;
+  /^(acl|cors|delete|encryption|legal-hold|lifecycle|location|object-lock|ownershipControls|partNumber|policy(Status)?|publicAccessBlock|retention|tagging|uploadId|uploads|version(Id|ing|s)|response-.*)$/;
 
 /** The parameters that stand for headers must already be among the request's headers. */
 export function verifyV2(request: S3Request, key: AccessKey): boolean {

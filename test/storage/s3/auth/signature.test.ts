@@ -110,6 +110,15 @@ describe('presigned', () => {
     expect(await judge(`${v2}&tagging`, headers, 0)).toBe('SignatureDoesNotMatch');
     expect(await judge(`${v2}&x-amz-copy-source=b/k`, headers, 0)).toBe('SignatureDoesNotMatch');
   });
+
+  test.each(['encryption', 'legal-hold', 'lifecycle', 'object-lock', 'retention'])(
+    'with version 2, a URL cannot be turned into one for ?%s',
+    async (selector) => {
+      const v2 = `/photos/puppy.jpg?AWSAccessKeyId=${KEY.id}&Signature=NpgCjnDzrM%2BWFzoENXmpNDUsSn8%3D&Expires=1175139620`;
+      const headers = { host: 'johnsmith.s3.amazonaws.com' };
+      expect(await judge(`${v2}&${selector}`, headers, 1175139620_000)).toBe('SignatureDoesNotMatch');
+    },
+  );
 });
 
 describe('in chunks', () => {

@@ -2,7 +2,7 @@
 import { StoreError } from '../../errors.ts';
 import { idOf, type Change } from '../../register/compare-and-swap.ts';
 import { updateRecord, type Share } from '../../register/conditional-write.ts';
-import { walkKeys } from '../../register/listing.ts';
+import { walkKeys, type Walk } from '../../register/listing.ts';
 import { versionedBucket } from '../../register/paxos.ts';
 import { readRecord, type Found } from '../../register/register.ts';
 import { Preempted, type Context } from '../../rpc/context.ts';
@@ -99,11 +99,12 @@ export async function makeWay(context: Context, current: Found): Promise<Version
 
 /** What follows a current version that is removed: the one before it, or a vacant record. */
 export async function promotePrevious(context: Context, current: Found, share: Share): Promise<Change> {
-  const { key, group, record } = current;
+  const { key, record } = current;
   const state = { nullId: record!.value!.versioning?.nullId, removed: currentId(record)! };
   await dropRemoved(context, key, record);
-  const walk = { prefix: versionKey(key), from: justAfter(versionKey(key, state.removed)), group, expected: 1 };
-  for await (const earlier of walkKeys(context, { ...walk, withMarkers: true })) {
+  const from = justAfter(versionKey(key, state.removed));
+  const walk: Walk = { prefix: versionKey(key), from, beside: key, expected: 1, withMarkers: true };
+  for await (const earlier of walkKeys(context, walk)) {
     const value = await reserve(context, current, earlier.key, async (found) => {
       if (found.record?.unreadable) throw new StoreError('DataLost', `An earlier version of ${nameOf(key)} is lost.`);
       return holdsVersion(found.record) ? revised(context, found, found.record.value!) : undefined;

@@ -158,3 +158,13 @@ test('lost versions are listed by id, and no older one takes the place of a lost
   expect(await versions()).toMatchObject([{ isDeleteMarker: true }, { versionId: empty }]);
   expect(await get('key', empty)).toBe('');
 });
+
+test('the current version can be removed while another group has lost its records', async () => {
+  const { rig, store, put, get } = await versionedRig({});
+  await put('key', 'earlier');
+  const current = await put('key', 'current');
+  const own = groupOf(objectKey(1, 'key'), rig.map);
+  await rig.publish({ groups: rig.map.groups.map((group, at) => (at === own ? group : { ...group, loss: 'all' })) });
+  await store().deleteVersion(BUCKET, 'key', current);
+  expect(await get('key')).toBe('earlier');
+});

@@ -249,6 +249,19 @@ export function senderOf(map: Pick<ClusterMap, 'groups' | 'mirror'>, group: numb
   return inTurn.find((member) => !map.mirror?.away.includes(member)) ?? inTurn[0]!;
 }
 
-export function hasBucket(map: ClusterMap, id: number): boolean {
-  return map.buckets.some((bucket) => bucket.id === id);
+const bucketsById = new WeakMap<readonly Bucket[], ReadonlyMap<number, Bucket>>();
+
+/** A look-up, since every record that is committed or moved asks for its bucket. */
+export function bucketWithId({ buckets }: Pick<ClusterMap, 'buckets'>, id: number): Bucket | undefined {
+  let byId = bucketsById.get(buckets);
+  if (!byId) bucketsById.set(buckets, (byId = new Map(buckets.map((bucket) => [bucket.id, bucket]))));
+  return byId.get(id);
+}
+
+export function hasBucket(map: Pick<ClusterMap, 'buckets'>, id: number): boolean {
+  return bucketWithId(map, id) !== undefined;
+}
+
+export function bucketNamed({ buckets }: ClusterMap, name: string): Bucket | undefined {
+  return buckets.find((bucket) => bucket.name === name);
 }

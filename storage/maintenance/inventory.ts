@@ -1,3 +1,4 @@
+import { bucketNamed } from '../../cluster/map.ts';
 import type { HeldKey, Inventory, InventoryRequest } from '../../cluster/member.ts';
 import { inParallel } from '../../base/parallel.ts';
 import type { Context } from '../rpc/context.ts';
@@ -63,7 +64,7 @@ export async function takeInventory(context: Context, request: InventoryRequest)
   const { self, volume } = context;
   const { map } = volume.maps;
   const inventory: Inventory = { id: self, epoch: volume.maps.epoch, slots: [] };
-  const bucket = map?.buckets.find(({ name }) => name === request.bucket);
+  const bucket = map && bucketNamed(map, request.bucket);
   if (!map || !bucket || volume.identity.rolledBack) return inventory;
   await inParallel(request.groups ?? [...map.groups.keys()], CONCURRENT_SLOTS, async (group) => {
     const current = map.groups[group]?.current;

@@ -1,7 +1,7 @@
 // A bucket's settings are an immutable record that the map names, so members cache them and the map stays small.
 // A member trusts its map for a short lease. A change returns once every member has the new map, or its lease is over.
 import { sleep } from '../../base/clock.ts';
-import type { Bucket, ClusterMap } from '../../cluster/map.ts';
+import { bucketNamed, bucketWithId, hasBucket, type Bucket, type ClusterMap } from '../../cluster/map.ts';
 import { StoreError } from '../errors.ts';
 import { awaitsUpgrade } from '../register/conditional-write.ts';
 import { distinctGroups, majorityOfEach } from '../register/listing.ts';
@@ -33,7 +33,7 @@ export class BucketSettings {
   }
 
   async stateOf(name: string): Promise<BucketState | undefined> {
-    const bucket = (await this.leasedMap()).buckets.find((each) => each.name === name);
+    const bucket = bucketNamed(await this.leasedMap(), name);
     return bucket && this.describe(bucket);
   }
 
@@ -48,7 +48,8 @@ export class BucketSettings {
   }
 
   lastStateOf(name: string): BucketState | undefined {
-    const bucket = this.context.volume.maps.map?.buckets.find((each) => each.name === name);
+    const { map } = this.context.volume.maps;
+    const bucket = map && bucketNamed(map, name);
     return bucket && this.describe(bucket);
   }
 
@@ -66,10 +67,8 @@ export class BucketSettings {
       const summary = { ...(denies && { denies }), ...(expires && { expires }), ...(versioning && { versioning }) };
       const [from, to] = [bucket.settings?.id, { id: newWriteId(context.host.random), ...summary }];
       await writeRecord(context, settingsKey(bucket.id, to.id), { attributes: settings, blobs: [] });
-      const idIn = (map: ClusterMap): string | undefined =>
-        map.buckets.find(({ id }) => id === bucket.id)?.settings?.id;
-      const isDecided = (map: ClusterMap): boolean =>
-        idIn(map) !== from || !map.buckets.some(({ id }) => id === bucket.id);
+      const idIn = (map: ClusterMap): string | undefined => bucketWithId(map, bucket.id)?.settings?.id;
+      const isDecided = (map: ClusterMap): boolean => idIn(map) !== from || !hasBucket(map, bucket.id);
       const won = idIn(await buckets.request({ kind: 'configure', id: bucket.id, from, to }, isDecided)) === to.id;
       if (won) await this.enforce();
       const unused = won ? from : to.id;
@@ -100,8 +99,8 @@ export class BucketSettings {
     const { id } = bucket.settings;
     const cached = this.cache.get(bucket.id);
     if (cached?.id === id) return cached.settings;
-    const live = new Set(this.context.volume.maps.require().buckets.map((each) => each.id));
-    for (const old of this.cache.keys()) if (!live.has(old)) this.cache.delete(old);
+    const map = this.context.volume.maps.require();
+    for (const old of this.cache.keys()) if (!hasBucket(map, old)) this.cache.delete(old);
     const settings = this.read(bucket, id);
     this.cache.set(bucket.id, { id, settings });
     return settings.catch((error: unknown) => {

@@ -1,5 +1,13 @@
 // Buckets live in the map. A member asks the operator for a change, and answers once every group's majority has it.
-import { MAX_BUCKETS, type Bucket, type ClusterMap, type Group, type MemberId } from '../../cluster/map.ts';
+import {
+  bucketNamed,
+  bucketWithId,
+  MAX_BUCKETS,
+  type Bucket,
+  type ClusterMap,
+  type Group,
+  type MemberId,
+} from '../../cluster/map.ts';
 import type { BucketRequest } from '../../cluster/member.ts';
 import { PROBE_BUCKET } from '../../cluster/probe.ts';
 import { StoreError } from '../errors.ts';
@@ -10,8 +18,6 @@ import { requireOpenBucket } from '../register/register.ts';
 import { listVersions } from './versions/listing.ts';
 
 const CONFIRM_ATTEMPTS = 3;
-
-const named = (map: ClusterMap, name: string): Bucket | undefined => map.buckets.find((bucket) => bucket.name === name);
 
 /** A group whose majority is likely to answer. Each member starts its search at another group, to spread the load. */
 function groupToAsk({ self, peers }: Context, map: ClusterMap, groups: readonly Group[], attempt: number): Group {
@@ -77,7 +83,8 @@ export class Buckets {
 
   async confirm(name: string): Promise<Bucket> {
     // A bucket may hold acknowledged objects before its own creation is acknowledged, and only their groups know of it.
-    const bucket = named((await confirmedMap(this.context)).map, name) ?? named(await this.spreadMap(0), name);
+    const bucket =
+      bucketNamed((await confirmedMap(this.context)).map, name) ?? bucketNamed(await this.spreadMap(0), name);
     if (!bucket) throw new StoreError('NoSuchBucket', `There is no bucket named ${name}.`);
     return bucket;
   }
@@ -86,7 +93,7 @@ export class Buckets {
   async within<T>(name: string, request: (id: number) => Promise<T>): Promise<T> {
     if (name === PROBE_BUCKET.name) return request(PROBE_BUCKET.id);
     const { maps } = this.context.volume;
-    const { id } = named(maps.require(), name) ?? (await this.confirm(name));
+    const { id } = bucketNamed(maps.require(), name) ?? (await this.confirm(name));
     try {
       return await request(id);
     } catch (error) {
@@ -98,16 +105,16 @@ export class Buckets {
 
   async create(name: string): Promise<void> {
     const { map } = await confirmedMap(this.context);
-    if (!named(map, name) && map.buckets.length >= MAX_BUCKETS) {
+    if (!bucketNamed(map, name) && map.buckets.length >= MAX_BUCKETS) {
       throw new StoreError('TooManyBuckets', `A cluster holds at most ${MAX_BUCKETS} buckets.`);
     }
-    await this.request({ kind: 'create', name }, (newer) => named(newer, name) !== undefined);
+    await this.request({ kind: 'create', name }, (newer) => bucketNamed(newer, name) !== undefined);
     await this.spreadMap();
   }
 
   /** Closes the bucket, lets the fence stop writes, lists it, and then removes or reopens it. */
   async delete({ id, name }: Bucket): Promise<void> {
-    const state = (map: ClusterMap): Bucket | undefined => map.buckets.find((bucket) => bucket.id === id);
+    const state = (map: ClusterMap): Bucket | undefined => bucketWithId(map, id);
     const notEmpty = new StoreError(
       'BucketNotEmpty',
       `The bucket ${name} still holds objects, versions or delete markers.`,

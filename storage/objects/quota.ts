@@ -1,12 +1,12 @@
 import { formatSize } from '../../base/units.ts';
-import type { ClusterMap } from '../../cluster/map.ts';
+import { bucketWithId, type ClusterMap } from '../../cluster/map.ts';
 import { StoreError } from '../errors.ts';
 import { UNKNOWN_SIZE } from '../volume/stripes.ts';
 import type { Content } from './object-store.ts';
 
 /** Refuses content that is larger than the room which the map gives its bucket. */
 export function withinQuota<A>(map: ClusterMap, bucketId: number, content: Content<A>): Content<A> {
-  const bucket = map.buckets.find(({ id }) => id === bucketId);
+  const bucket = bucketWithId(map, bucketId);
   if (!bucket?.quota) return content;
   const { room, bytes, shared } = bucket.quota;
   const refusal = (): StoreError => {

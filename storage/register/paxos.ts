@@ -1,7 +1,7 @@
 // The proposer's side of one key's Paxos, as in CASPaxos. Plain writes take no part: they sort by version, and a ballot
 // only orders the records that share one. docs/design/protocol.md numbers the rules named here.
 import { sleep } from '../../base/clock.ts';
-import type { Bucket, ClusterMap } from '../../cluster/map.ts';
+import { bucketWithId, type Bucket, type ClusterMap } from '../../cluster/map.ts';
 import { Preempted, type Context } from '../rpc/context.ts';
 import { gather, majorityOfBoth, membersOf } from '../rpc/gather.ts';
 import { Refusal } from '../rpc/messages.ts';
@@ -17,8 +17,8 @@ interface Place {
 
 /** The key's bucket, if the key is an object's and the bucket has ever had versioning. */
 export function versionedBucket({ map, key }: Pick<Place, 'map' | 'key'>): Bucket | undefined {
-  const id = bucketOf(key);
-  return kindOf(key) === OBJECTS ? map.buckets.find((each) => each.id === id && each.versionedAt) : undefined;
+  const bucket = kindOf(key) === OBJECTS ? bucketWithId(map, bucketOf(key)) : undefined;
+  return bucket?.versionedAt ? bucket : undefined;
 }
 
 /** No plain write can still take a version of an earlier epoch. Epoch 0 is that of objects filled from a mirror. */

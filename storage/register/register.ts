@@ -1,5 +1,5 @@
 // Each key is a majority register, linearizable without clocks. docs/design/protocol.md numbers the rules named here.
-import { activePlacements, hasMajority, sinceOf } from '../../cluster/map.ts';
+import { activePlacements, bucketWithId, hasMajority, sinceOf } from '../../cluster/map.ts';
 import type { ClusterMap, Group, MemberId, Placement } from '../../cluster/map.ts';
 import { isStoreError, StoreError } from '../errors.ts';
 import { bucketOf, groupOf, isProbeKey, type RecordKey } from '../volume/keys.ts';
@@ -34,7 +34,7 @@ export function locate(map: ClusterMap, key: RecordKey): Located {
 
 /** Checked under each map that a client's request goes on under, so that the fence stops requests to a closed bucket. */
 export function requireOpenBucket(map: ClusterMap, id: number): void {
-  const bucket = map.buckets.find((candidate) => candidate.id === id);
+  const bucket = bucketWithId(map, id);
   if (!bucket) throw new StoreError('NoSuchBucket', 'The bucket has been deleted.');
   if (bucket.closedAt !== undefined) throw new AwaitingMap(`The bucket ${bucket.name} is being deleted.`);
 }

@@ -1,3 +1,4 @@
+import { bucketWithId } from '../../cluster/map.ts';
 import { idOfLostKey, type LostKey } from '../../cluster/member.ts';
 import type { Context } from '../rpc/context.ts';
 import { liveRecord, openData } from '../objects/object-reader.ts';
@@ -29,7 +30,7 @@ function lostHere(context: Context): Map<RecordKey, { record: KeyRecord; lost: L
   for (const rows of tables.pages(DAMAGE, '', context.tuning.pageRows)) {
     for (const [row, damage] of rows) {
       const damaged = damage === 'lost' ? damagedAt(context, maps.require(), row) : undefined;
-      const bucket = damaged && maps.require().buckets.find(({ id }) => id === bucketOf(damaged.key));
+      const bucket = damaged && bucketWithId(maps.require(), bucketOf(damaged.key));
       if (!damaged || !bucket) continue;
       const { key, record } = damaged;
       const upload = [UPLOADS, PARTS].includes(kindOf(key)) && { uploadId: uploadIdOf(key) };

@@ -4,7 +4,7 @@ import { sleep, type Clock } from '../../base/clock.ts';
 import { regroupedAt } from '../../cluster/grouping.ts';
 import type { ClusterMap, MemberId } from '../../cluster/map.ts';
 import type { ByteString } from '../host.ts';
-import { beyond, bucketOf, groupOf, isProbeKey, justAfter, kindOf, type RecordKey } from './keys.ts';
+import { beyond, bucketOf, groupOf, isInDeletedBucket, isProbeKey, justAfter, kindOf, type RecordKey } from './keys.ts';
 import { PARTS, SETTINGS, UPLOADS } from './keys.ts';
 import type { MapStore } from './map-store.ts';
 import { isListed, sizeOf, type KeyRecord } from './record.ts';
@@ -33,10 +33,8 @@ export interface Count {
 function newCount(map: ClusterMap, origin: number): Count {
   const { grouping, nextBucketId, buckets } = map;
   // A count outlives many maps, and must not keep their groups in memory.
-  const grouped = { grouping, groups: { length: map.groups.length } };
-  const isDeleted = (id: number): boolean => id < nextBucketId && !buckets.some((bucket) => bucket.id === id);
-  const find = (key: RecordKey): number =>
-    !isProbeKey(key) && isDeleted(bucketOf(key)) ? NO_GROUP : groupOf(key, grouped);
+  const kept = { grouping, nextBucketId, buckets, groups: { length: map.groups.length } };
+  const find = (key: RecordKey): number => (isInDeletedBucket(kept, key) ? NO_GROUP : groupOf(key, kept));
   return { regroupedAt: regroupedAt(map), groupOf: grouping ? find : () => origin, upTo: '', groups: new Map() };
 }
 

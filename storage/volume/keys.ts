@@ -174,7 +174,7 @@ export function foldedPrefix(key: RecordKey, fold: Fold | undefined): ByteString
   return found >= 0 && end <= nameEnd(key) ? key.slice(0, end) : undefined;
 }
 
-export function isInDeletedBucket(map: ClusterMap, key: RecordKey): boolean {
+export function isInDeletedBucket(map: Pick<ClusterMap, 'buckets' | 'nextBucketId'>, key: RecordKey): boolean {
   const bucket = bucketOf(key);
   return !isProbeKey(key) && bucket < map.nextBucketId && !hasBucket(map, bucket);
 }

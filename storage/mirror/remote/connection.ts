@@ -1,6 +1,6 @@
 // Whether the mirror can be used now, and which buckets it has.
 import { messageOf } from '../../../base/errors.ts';
-import type { ClusterMap } from '../../../cluster/map.ts';
+import { bucketWithId, type ClusterMap } from '../../../cluster/map.ts';
 import type { MapMirror } from '../../../cluster/mirror.ts';
 import { StoreError } from '../../errors.ts';
 import type { Context } from '../../rpc/context.ts';
@@ -71,7 +71,7 @@ export class Connection {
 
   /** Nothing for a key whose bucket is gone. */
   nameFor(map: ClusterMap, key: RecordKey): RemoteName | undefined {
-    const bucket = map.buckets.find(({ id }) => id === bucketOf(key));
+    const bucket = bucketWithId(map, bucketOf(key));
     return bucket && { bucket: this.remoteBucket(bucket.name), key: nameOf(key) };
   }
 

@@ -1,5 +1,5 @@
 // Carries out the map's orders to refill groups: it lists the mirror, and fetches the keys that belong in them.
-import type { Bucket, ClusterMap } from '../../../cluster/map.ts';
+import { bucketNamed, type Bucket, type ClusterMap } from '../../../cluster/map.ts';
 import { senderOf } from '../../../cluster/map.ts';
 import { NOTHING_FILLED, type FillCounts, type Refill } from '../../../cluster/mirror.ts';
 import { inParallel } from '../../../base/parallel.ts';
@@ -116,7 +116,7 @@ export class Refiller {
     await this.connection.probe();
     if (!this.connection.isUp) throw new Error(this.connection.error);
     const { bucketNames } = this.connection;
-    const find = (name: string): Bucket | undefined => maps.require().buckets.find((bucket) => bucket.name === name);
+    const find = (name: string): Bucket | undefined => bucketNamed(maps.require(), name);
     const isDeleted = (name: string): boolean =>
       maps.require().mirror?.deletedBuckets.some((old) => old.name === name && old.adopted) === true;
     if (fill) for (const name of bucketNames) if (!find(name) && !isDeleted(name)) await this.buckets.create(name);

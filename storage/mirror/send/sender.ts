@@ -1,5 +1,6 @@
 // Empties the outbox, a few groups at a time. A key that fails waits by itself, and holds up no other.
 import { inParallel } from '../../../base/parallel.ts';
+import { bucketWithId } from '../../../cluster/map.ts';
 import { StoreError } from '../../errors.ts';
 import type { Context } from '../../rpc/context.ts';
 import { bucketOf, nameOf, type RecordKey } from '../../volume/keys.ts';
@@ -70,7 +71,7 @@ export class Sender {
     const { context, connection, outbox } = this;
     const { clock } = context.host;
     const map = context.volume.maps.require();
-    const bucket = map.buckets.find(({ id }) => id === bucketOf(key))?.name;
+    const bucket = bucketWithId(map, bucketOf(key))?.name;
     // An earlier bucket of that name is still being emptied there.
     if (map.mirror?.deletedBuckets.some(({ name, spared }) => name === bucket && !spared)) return;
     const readAt = clock.now();

@@ -1,7 +1,7 @@
 // Applies lifecycle rules. One member goes through each bucket once a day, and whenever its settings change.
 // It uses the calls that clients use, so it cannot remove what a lock protects.
 import { inParallel } from '../../../base/parallel.ts';
-import type { Bucket, ClusterMap } from '../../../cluster/map.ts';
+import { bucketWithId, type Bucket, type ClusterMap } from '../../../cluster/map.ts';
 import { isStoreError } from '../../errors.ts';
 import { confirmedMap } from '../../objects/buckets.ts';
 import type { ObjectInfo, ObjectStore, UploadInfo, VersionInfo } from '../../objects/object-store.ts';
@@ -78,7 +78,7 @@ class Pass {
   private async rulesHold(): Promise<boolean> {
     const { id, name, settings } = this.bucket;
     await this.store.bucketState(name);
-    return this.context.volume.maps.require().buckets.find((each) => each.id === id)?.settings?.id === settings!.id;
+    return bucketWithId(this.context.volume.maps.require(), id)?.settings?.id === settings!.id;
   }
 
   private hasPassed(time: number, days: number | undefined): boolean {

@@ -1,3 +1,4 @@
+import { ignore } from '../base/async.ts';
 import { type Clock, sleep } from '../base/clock.ts';
 import type { Testbed } from '../operator/testbed/calls.ts';
 import type { ExperimentStatus } from '../api/experiment-status.ts';
@@ -15,7 +16,7 @@ export class Publisher {
         await sleep(clock, everyMs, this.pause.signal);
         this.pause = new AbortController();
         // A status that is not delivered is replaced by the next.
-        if (!this.stopped && this.latest) await testbed({ method: 'publish', status: this.latest }).catch(() => {});
+        if (!this.stopped && this.latest) await testbed({ method: 'publish', status: this.latest }).catch(ignore);
       }
     };
     this.running = run();

@@ -1,3 +1,4 @@
+import { ignore } from '../base/async.ts';
 import { type Clock, sleep } from '../base/clock.ts';
 import { renewsLostObjects } from '../api/experiment.ts';
 import { overheadOf, parseLayout } from '../cluster/codes/layout.ts';
@@ -33,7 +34,7 @@ function sideJob(): { start(job: () => Promise<void>): void; idle(): Promise<voi
   return {
     start(job) {
       running ??= job()
-        .catch(() => {})
+        .catch(ignore)
         .finally(() => (running = undefined));
     },
     idle: async () => running,

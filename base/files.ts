@@ -17,6 +17,10 @@ export function noRoom(cause?: unknown): Error {
   return Object.assign(new Error('The volume has no room left.', { cause }), { code: 'ENOSPC' });
 }
 
+export function quotaAsNoRoom(error: unknown): never {
+  throw codeOf(error) === 'EDQUOT' ? noRoom(error) : error;
+}
+
 /** Syncs a file's contents, or the names in a folder. */
 export async function syncPath(path: string): Promise<void> {
   const handle = await open(path, 'r');

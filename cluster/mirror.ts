@@ -77,6 +77,10 @@ export interface MapMirror {
 
 export const isFilling = (mirror: MapMirror | undefined): boolean => mirror?.refills.some(({ fill }) => fill) ?? false;
 
+export function awaitsRefill(mirror: MapMirror | undefined, group: number): boolean {
+  return mirror?.refills.some((order) => order.group === group) ?? false;
+}
+
 export interface MirrorReport {
   /** The `since` of the site that this is about. */
   since: number;

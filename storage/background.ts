@@ -1,5 +1,4 @@
-import type { ClusterMap } from '../cluster/map.ts';
-import { Mirror } from './mirror/mirror.ts';
+import { Mirror, type Task } from './mirror/mirror.ts';
 import type { Connect } from './mirror/remote/remote.ts';
 import { confirmedMap, type Buckets } from './objects/buckets.ts';
 import { objectStore } from './objects/objects.ts';
@@ -19,8 +18,6 @@ import { UploadSweeper } from './maintenance/upload-sweeper.ts';
 
 /** For how many rounds a member stays ready after it last reached a majority. */
 const IN_TOUCH_ROUNDS = 5;
-
-type Task = (map: ClusterMap) => Promise<void> | void;
 
 /** Runs a round of each background task at every tick, unless the task is still busy with its last. */
 export class BackgroundTasks {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { ignore } from '../../base/async.ts';
 import { sleep, systemClock as clock } from '../../base/clock.ts';
 import { InputError, messageOf } from '../../base/errors.ts';
 import { historyAfter, nextRunAt } from '../../api/experiment-schedule.ts';
@@ -108,7 +109,7 @@ async function runOnCluster(
   } finally {
     await publisher.stop();
     // The cluster may have stopped. The report is still good.
-    await testbed({ method: 'publish', status }).catch(() => {});
+    await testbed({ method: 'publish', status }).catch(ignore);
   }
 }
 

@@ -3,7 +3,7 @@ import type { ExperimentSpec } from '../../api/experiment.ts';
 import type { Clock } from '../../base/clock.ts';
 import type { Random } from '../../base/random.ts';
 import { parseDuration, parsePercent } from '../../base/units.ts';
-import { canRebuild, canWrite, parseLayout } from '../../cluster/codes/layout.ts';
+import { canWrite, parseLayout } from '../../cluster/codes/layout.ts';
 import { activePlacements, hasMajority, maskOf, type MemberId } from '../../cluster/map.ts';
 import { QUEUED_MS, STEP_SECONDS } from '../../cluster/repair-rate.ts';
 import { sum } from '../../model/math/binomial.ts';
@@ -14,6 +14,7 @@ import { type ClusterState, SimulatedCluster } from '../../operator/simulated/cl
 import type { SimulatedMember } from '../../operator/simulated/member.ts';
 import type { Scenario } from '../../operator/simulated/scenario.ts';
 import type { TestbedMember, TestbedView } from '../../operator/testbed/testbed.ts';
+import { rebuildsFrom } from '../faults/safety.ts';
 import { FaultScheduler } from '../faults/scheduler.ts';
 import type { Incident } from '../faults/incident.ts';
 import type { Injection } from '../faults/injector.ts';
@@ -239,7 +240,7 @@ export class Replay {
       const group = map!.groups[index]!;
       const placements = activePlacements(group);
       if (group.loss === 'all' || !placements.every((placement) => hasMajority(placement, isUp))) return 1;
-      const reads = !this.lost.has(index) && canRebuild(parseLayout(group.current.layout), maskOf(group.current, isUp));
+      const reads = !this.lost.has(index) && rebuildsFrom(group.current, isUp);
       const writes = placements.every((each) => canWrite(parseLayout(each.layout), maskOf(each, takesData)));
       return (reads ? 0 : get) + (writes ? 0 : put);
     };

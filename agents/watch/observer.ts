@@ -1,3 +1,4 @@
+import { ignore } from '../../base/async.ts';
 import type { Clock } from '../../base/clock.ts';
 import type { Testbed } from '../../operator/testbed/calls.ts';
 import type { FaultReply, FaultRequest } from '../../cluster/fault-hooks.ts';
@@ -73,7 +74,7 @@ export class Observer {
     const { clock, testbed } = this.world;
     this.viewing ??= testbed({ method: 'view' })
       .then((view) => ([this.view, this.viewedAt] = [view, clock.elapsed()]))
-      .catch(() => {})
+      .catch(ignore)
       .finally(() => (this.viewing = undefined));
     this.followAddresses();
     const asked = [...this.connections.values()].map((connection) => (connection.asking ??= this.ask(connection)));

@@ -1,5 +1,5 @@
 import { sinceOf, type ClusterMap } from '../../cluster/map.ts';
-import { StoreError } from '../errors.ts';
+import { isStoreError } from '../errors.ts';
 import { confirmedMap } from '../objects/buckets.ts';
 import type { Context } from '../rpc/context.ts';
 import { locate } from '../register/register.ts';
@@ -59,7 +59,7 @@ export class UploadSweeper {
     try {
       if ((await this.uploads.head(upload)).initiatedAt > idleSince) return;
     } catch (error) {
-      if (!(error instanceof StoreError) || error.code !== 'NoSuchUpload') throw error;
+      if (!isStoreError(error, 'NoSuchUpload')) throw error;
       return this.uploads.removeLeftovers(upload);
     }
     const parts = await this.uploads.partsOf(upload);

@@ -1,7 +1,7 @@
 // A member's part in keeping the second site. It does nothing, and loads no client, until the map names one.
 import { sleep } from '../../base/clock.ts';
 import { sinceOf, type ClusterMap } from '../../cluster/map.ts';
-import type { MapMirror, MirrorReport } from '../../cluster/mirror.ts';
+import { awaitsRefill, type MapMirror, type MirrorReport } from '../../cluster/mirror.ts';
 import { inParallel } from '../../base/parallel.ts';
 import { StoreError } from '../errors.ts';
 import type { RepairMeter } from '../rpc/meter.ts';
@@ -27,7 +27,8 @@ const CONCURRENT_CHECKS = 16;
 /** How long one page of a purge waits for the mirror. A purge is a move, so a long wait would hold up repairs. */
 const PURGE_CHECK_ROUNDS = 5;
 
-type Task = (map: ClusterMap) => Promise<void> | void;
+/** One round of a background task. */
+export type Task = (map: ClusterMap) => Promise<void> | void;
 
 const isSentTo = ({ mirror }: ClusterMap): boolean => mirror !== undefined && !mirror.site.readOnly;
 
@@ -115,7 +116,7 @@ export class Mirror {
     const map = this.context.volume.maps.require();
     const connection = this.workersFor(map)?.connection;
     if (!connection) return map.mirror ? tombstones : [];
-    if (map.mirror!.refills.some((order) => order.group === group)) return tombstones;
+    if (awaitsRefill(map.mirror, group)) return tombstones;
     const { host, tuning, volume } = this.context;
     const asked = tombstones.flatMap(([key, tombstone]) => {
       const name = connection.nameFor(map, key);

@@ -10,7 +10,7 @@ import {
 } from '../../cluster/map.ts';
 import type { BucketRequest } from '../../cluster/member.ts';
 import { PROBE_BUCKET } from '../../cluster/probe.ts';
-import { StoreError } from '../errors.ts';
+import { isStoreError, StoreError } from '../errors.ts';
 import { QuorumError, underNewestMap, type Context } from '../rpc/context.ts';
 import { gather, majorityOfBoth, membersOf } from '../rpc/gather.ts';
 import { distinctGroups, majorityOfEach } from '../register/listing.ts';
@@ -97,7 +97,7 @@ export class Buckets {
     try {
       return await request(id);
     } catch (error) {
-      if (!(error instanceof StoreError) || error.code !== 'NoSuchBucket') throw error;
+      if (!isStoreError(error, 'NoSuchBucket')) throw error;
       if ((await this.confirm(name)).id === id) throw error;
       throw madeAgain(name);
     }

@@ -1,4 +1,5 @@
 // The writes that depend on what a key holds: those with a client's condition, and changes of a record in place.
+import { awaitsRefill } from '../../cluster/mirror.ts';
 import { StoreError } from '../errors.ts';
 import { underNewestMap, type Context } from '../rpc/context.ts';
 import type { RecordKey } from '../volume/keys.ts';
@@ -44,7 +45,7 @@ export function awaitsUpgrade(requests: string): StoreError {
 
 export function requireJudgeable({ map, group }: Found): void {
   if (!map.upgraded) throw awaitsUpgrade('Conditional writes');
-  if (map.mirror?.refills.some((order) => order.group === group)) {
+  if (awaitsRefill(map.mirror, group)) {
     throw new StoreError(
       'Unavailable',
       'Conditional and versioned writes wait until the key has been refilled from the mirror.',

@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { unless } from '../../../base/files.ts';
 import { MIRROR_CREDENTIALS } from '../../../cluster/mirror.ts';
 import { decodeText } from '../../../base/text.ts';
 
@@ -9,11 +10,9 @@ export interface MirrorCredentials {
   ca?: string;
 }
 
-function textIn(dir: string, name: string): Promise<string> {
-  return readFile(join(dir, name)).then(
-    (bytes) => decodeText(bytes, name),
-    (error: NodeJS.ErrnoException) => (error.code === 'ENOENT' ? '' : Promise.reject(error)),
-  );
+async function textIn(dir: string, name: string): Promise<string> {
+  const bytes = await readFile(join(dir, name)).catch(unless('ENOENT'));
+  return bytes ? decodeText(bytes, name) : '';
 }
 
 /** From the environment, or else from files beside the access keys, which may be replaced at any time. */

@@ -3,7 +3,7 @@ import { bucketNamed, type Bucket, type ClusterMap } from '../../../cluster/map.
 import { senderOf } from '../../../cluster/map.ts';
 import { NOTHING_FILLED, type FillCounts, type Refill } from '../../../cluster/mirror.ts';
 import { inParallel } from '../../../base/parallel.ts';
-import { StoreError } from '../../errors.ts';
+import { isStoreError } from '../../errors.ts';
 import type { RepairMeter } from '../../rpc/meter.ts';
 import type { Buckets } from '../../objects/buckets.ts';
 import type { Context } from '../../rpc/context.ts';
@@ -82,7 +82,7 @@ export class Refiller {
         if (!groups.has(group)) return;
         await work(name, this.filling.get(group)).catch(async (error: unknown) => {
           succeeded.delete(group);
-          if (error instanceof StoreError && error.code === 'Unavailable') {
+          if (isStoreError(error, 'Unavailable')) {
             context.volume.errors.record({ task: TASK, group }, error);
             return void groups.delete(group);
           }

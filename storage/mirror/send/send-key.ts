@@ -1,6 +1,7 @@
 // Brings one key on the mirror up to date. Only a client's delete ever deletes there, and no version is
 // ever removed there: with versioning, the mirror's bucket must keep what is replaced.
 import { sinceOf, type ClusterMap } from '../../../cluster/map.ts';
+import { awaitsRefill } from '../../../cluster/mirror.ts';
 import { StoreError } from '../../errors.ts';
 import type { ByteRange } from '../../objects/object-store.ts';
 import { underNewestMap, type Context } from '../../rpc/context.ts';
@@ -55,9 +56,7 @@ function isAhead(map: ClusterMap, object: RemoteObject, record: KeyRecord): bool
 function refuseIfAhead(map: ClusterMap, { group, record }: Found, object: RemoteObject | undefined): void {
   if (!object || !isAhead(map, object, record!)) return;
   const message = 'The mirror has a newer version than this cluster.';
-  throw map.mirror?.refills.some((order) => order.group === group)
-    ? new StoreError('Unavailable', message)
-    : new Error(message);
+  throw awaitsRefill(map.mirror, group) ? new StoreError('Unavailable', message) : new Error(message);
 }
 
 async function upload(
@@ -144,7 +143,7 @@ async function undoIfPurged(
   { map, group, placements, key }: Found,
 ): Promise<void> {
   const name = connection.nameFor(map, key);
-  const mayBeLost = placements.loss !== undefined || map.mirror?.refills.some((order) => order.group === group);
+  const mayBeLost = placements.loss !== undefined || awaitsRefill(map.mirror, group);
   const wasPurged = sent.placements.next?.purge || placements.purgedAt !== sent.placements.purgedAt;
   if (!name || mayBeLost || !wasPurged) return;
   const object = await headWithStamp(connection.remote, name);

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { StoreError } from '../../errors.ts';
+import { isStoreError } from '../../errors.ts';
 import type { ObjectInfo, PartInfo, UploadName } from '../../objects/object-store.ts';
 import { etagOf, pack, quoted, unpack, type Attributes, type Metadata } from '../metadata/attributes.ts';
 import { locationOf, readDocument, type Call, type Reply } from '../call.ts';
@@ -103,7 +103,7 @@ async function complete(
       condition,
     );
   } catch (error) {
-    if (!(error instanceof StoreError && error.code === 'NoSuchUpload')) throw error;
+    if (!isStoreError(error, 'NoSuchUpload')) throw error;
     // A client that did not hear the first answer asks again.
     const info = await store.head(name.bucket, name.key);
     const object = info && describe(info);

@@ -4,7 +4,7 @@ import { promisify } from 'node:util';
 import type { Clock } from '../../../base/clock.ts';
 import type { Files, FileWriter } from '../../host.ts';
 import { Descriptors } from './descriptors.ts';
-import { codeOf, noRoom, syncPath, unless } from '../../../base/files.ts';
+import { codeOf, noRoom, quotaAsNoRoom, syncPath, unless } from '../../../base/files.ts';
 import { allocated, Usage } from './usage.ts';
 
 const NAME = /^[0-9a-f]{2}[0-9a-f-]{0,200}$/;
@@ -17,10 +17,6 @@ const fdatasync = promisify(fs.fdatasync);
 const writev = promisify(fs.writev);
 
 const folderOf = (name: string): string => name.slice(0, 2);
-
-function quotaAsNoRoom(error: unknown): never {
-  throw codeOf(error) === 'EDQUOT' ? noRoom(error) : error;
-}
 
 async function writeAll(descriptor: number, offset: number, chunks: readonly Uint8Array[]): Promise<void> {
   let rest = chunks.filter((chunk) => chunk.length > 0);

@@ -2,7 +2,7 @@
 // that a torn write cannot harm an entry that was acknowledged. docs/reference/formats.md describes it.
 import fs from 'node:fs';
 import { promisify } from 'node:util';
-import { codeOf, noRoom, replaceFile } from '../../../base/files.ts';
+import { noRoom, quotaAsNoRoom, replaceFile } from '../../../base/files.ts';
 import type { ByteString, IndexChanges } from '../../host.ts';
 import { blankPages, frame, framedBytes, PAGE_BYTES, readFrame, turnOf } from './log-frames.ts';
 
@@ -150,7 +150,7 @@ export class WriteAheadLog {
       // There O_DSYNC stops at the drive's cache.
       if (process.platform === 'darwin') await fdatasync(this.descriptor);
     } catch (error) {
-      throw codeOf(error) === 'EDQUOT' ? noRoom(error) : error;
+      quotaAsNoRoom(error);
     }
   }
 }

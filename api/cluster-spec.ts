@@ -6,7 +6,7 @@ import { labelKeyField } from './pod-fields.ts';
 import { ninesField } from './fields.ts';
 import { MAX_SLOTS } from '../cluster/map.ts';
 import { mirrorSpecSchema, resolveMirror } from './mirror-spec.ts';
-import { LOSS_FLOOR, type ClusterSettings, type Hardware, type Outage } from '../cluster/settings.ts';
+import { LOSS_FLOOR, SCHEMES, type ClusterSettings, type Hardware, type Outage } from '../cluster/settings.ts';
 import { DURATION_PATTERN, SIZE_PATTERN, parseDuration, parsePercentComplement, parseSize } from '../base/units.ts';
 
 export const MAX_MEMBERS = 1000;
@@ -159,7 +159,7 @@ const layout = withRule(layoutName, {
 });
 
 const redundancy = z.strictObject({
-  schemes: withRule(z.array(z.enum(['replica', 'rs', 'hybrid', 'grid', 'rlnc', 'mbr', 'lrc', 'piggyback'])).max(8), {
+  schemes: withRule(z.array(z.enum(SCHEMES)).max(SCHEMES.length), {
     cel: 'size(self) > 0',
     message: 'name at least one scheme, such as [replica, rs]',
     holds: (schemes) => schemes.length > 0,

@@ -77,6 +77,9 @@ export function formatSize(bytes: number): string {
   return `${short(bytes / 1024 ** power)} ${power === 0 ? '' : `${SIZE_PREFIXES[power - 1]}i`}B`;
 }
 
+/** Beyond this, more nines say more about the model than about the data. */
+export const MOST_NINES = 20;
+
 /** 1e-4 → `99.99%`, with two digits of the complement. It is rounded down, so it never promises too much. */
 export function formatPercentComplement(complement: number): string {
   if (complement <= 0) return '100%';

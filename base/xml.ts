@@ -20,3 +20,11 @@ export function branch(name: string, ...children: string[]): string {
 export function root(name: string, ...children: string[]): string {
   return `<${name} xmlns="http://s3.amazonaws.com/doc/2006-03-01/">${children.join('')}</${name}>`;
 }
+
+/** The elements of a `PublicAccessBlockConfiguration`. */
+export const PUBLIC_ACCESS_BLOCKS = [
+  'BlockPublicAcls',
+  'IgnorePublicAcls',
+  'BlockPublicPolicy',
+  'RestrictPublicBuckets',
+] as const;

@@ -4,6 +4,7 @@ import { z } from 'zod';
 /** No hook outlasts its last renewal by more than this, so a dead agent leaves no fault behind. */
 const MAX_HOOK_LEASE_MS = 30_000;
 export const MAX_CORRUPTED_WRITES = 1000;
+export const MOST_STRESS = 0.95;
 
 const latencyMs = z.number().positive();
 
@@ -13,7 +14,7 @@ const hookSchema = z.discriminatedUnion('type', [
   z.strictObject({ type: z.literal('partition'), peers: z.array(z.string()) }),
   z.strictObject({ type: z.literal('slow-network'), latencyMs }),
   z.strictObject({ type: z.literal('slow-disk'), latencyMs }),
-  z.strictObject({ type: z.literal('stress'), share: z.number().positive().max(0.95) }),
+  z.strictObject({ type: z.literal('stress'), share: z.number().positive().max(MOST_STRESS) }),
   z.strictObject({ type: z.literal('clock-skew'), offsetMs: z.number() }),
 ]);
 

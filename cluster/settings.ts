@@ -1,6 +1,7 @@
 import type { MirrorSettings } from './mirror.ts';
 
-export type Scheme = 'replica' | 'rs' | 'hybrid' | 'grid' | 'rlnc' | 'mbr' | 'lrc' | 'piggyback';
+export const SCHEMES = ['replica', 'rs', 'hybrid', 'grid', 'rlnc', 'mbr', 'lrc', 'piggyback'] as const;
+export type Scheme = (typeof SCHEMES)[number];
 export type RepairMode = 'auto' | 'eager' | 'lazy' | 'on-read' | 'periodic';
 export type PlacementStrategy = 'auto' | 'global' | 'chain' | 'buddy' | 'two-choices';
 

@@ -3,7 +3,15 @@ import { seconds } from '../agents/report/figures.ts';
 import type { BudgetStatus, ClusterStatus } from '../api/cluster-status.ts';
 import type { MirrorStatus } from '../api/mirror-spec.ts';
 import type { Target } from '../cluster/settings.ts';
-import { formatDuration, formatPercent, formatPercentComplement, formatSize, HOUR_MS, YEAR_MS } from '../base/units.ts';
+import {
+  formatDuration,
+  formatPercent,
+  formatPercentComplement,
+  formatSize,
+  HOUR_MS,
+  MOST_NINES,
+  YEAR_MS,
+} from '../base/units.ts';
 import { inWords } from '../base/words.ts';
 import { counted, describeCause, formatFigure, listed } from '../model/planner/words.ts';
 import type { Cause } from '../model/types.ts';
@@ -12,8 +20,6 @@ import type { BucketLine, Figure, Level, Risk } from './payload.ts';
 /** The reasons for a target not being met that pass by themselves. */
 export const PASSING_SHORTFALLS = ['RaisingProtection', 'MirrorBehind'];
 
-/** Beyond this, more nines say more about the model than about the data. */
-const MOST_NINES = 20;
 /** While an operator runs, the budget is renewed at least daily. */
 const BUDGET_GOOD_FOR_MS = 25 * HOUR_MS;
 const BUDGET_WINDOW_SECONDS = 30 * 86_400;

@@ -58,7 +58,7 @@ export const DEFAULT_TUNING: Tuning = {
   concurrentKeysPerMove: 2,
   scrubBytesPerSecond: LEAST_SCRUB_BYTES_PER_SECOND,
   scrubEveryMs: SCRUB_PAUSE_MS,
-  uploadExpiryMs: 7 * 24 * HOUR_MS,
+  uploadExpiryMs: 7 * DAY_MS,
   uploadSweepMs: HOUR_MS / 6,
   lifecycleDayMs: DAY_MS,
   writeReserve: WRITE_RESERVE,

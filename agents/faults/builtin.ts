@@ -1,7 +1,7 @@
 import { originOf } from '../../cluster/grouping.ts';
 import { type Clock, sleep } from '../../base/clock.ts';
 import type { Fault, Testbed } from '../../operator/testbed/calls.ts';
-import { type FaultRequest, type Hook, MAX_CORRUPTED_WRITES } from '../../cluster/fault-hooks.ts';
+import { MOST_STRESS, type FaultRequest, type Hook, MAX_CORRUPTED_WRITES } from '../../cluster/fault-hooks.ts';
 import type { ClusterMap } from '../../cluster/map.ts';
 import { type Random, shuffled } from '../../base/random.ts';
 import { sum } from '../../model/math/binomial.ts';
@@ -17,7 +17,6 @@ const RENEW_MS = 1000;
 const PLATFORM_TIMEOUT_MS = 120_000;
 /** After this long, what made a fault safe may no longer hold. */
 const FRESH_AIM_MS = 2000;
-const MOST_STRESS = 0.95;
 
 interface World {
   testbed: Testbed;

@@ -12,7 +12,7 @@ import {
   type Slots,
 } from './layout-rows.ts';
 import { MAX_SLOTS } from '../map.ts';
-import type { Scheme } from '../settings.ts';
+import { SCHEMES, type Scheme } from '../settings.ts';
 
 export { identityRows } from './layout-rows.ts';
 
@@ -159,7 +159,7 @@ const parsed = new Map<string, ParsedLayout>();
 
 function build(name: string): ParsedLayout {
   const shown = JSON.stringify(name.slice(0, 40));
-  const scheme = (Object.keys(CODES) as Scheme[]).find((known) => name.startsWith(`${known}-`));
+  const scheme = SCHEMES.find((known) => name.startsWith(`${known}-`));
   if (!scheme) {
     throw new InputError(
       `${shown} is not a layout. Write one like replica-3, rs-4+2, hybrid-4+2, grid-2x2, rlnc-4+3, mbr-4+2, lrc-12+2+2 or piggyback-10+4.`,

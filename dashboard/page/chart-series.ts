@@ -1,5 +1,5 @@
 // What the charts plot.
-import { formatPercentComplement } from '../../base/units.ts';
+import { formatPercentComplement, MOST_NINES } from '../../base/units.ts';
 import type { Sample } from '../../operator/view/history.ts';
 
 export interface Series {
@@ -13,7 +13,6 @@ export interface Series {
   leastSpan: number;
 }
 
-const MOST_NINES = 20;
 const nines = (share: number): number => Math.min(MOST_NINES, -Math.log10(share));
 
 export function onAxis({ kind }: Series, value: number): number {

@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers';
 import type { Client } from 'minio';
 import type { BucketSpec } from '../../api/buckets/bucket.ts';
 import { inParallel } from '../../base/parallel.ts';
-import { branch, leaf, root } from '../../base/xml.ts';
+import { branch, leaf, PUBLIC_ACCESS_BLOCKS, root } from '../../base/xml.ts';
 import { clusterKey } from '../../cluster/secrets/admin-auth.ts';
 import { issuedSecret, operatorKeyId } from '../../cluster/secrets/issued-keys.ts';
 import type { Bucket } from '../../cluster/map.ts';
@@ -15,7 +15,6 @@ import { s3Client, textIn } from '../s3-client.ts';
 /** A change of settings takes some seconds while a member is silent. */
 const TIMEOUT_MS = 30_000;
 const CONCURRENT_DELETES = 8;
-const PUBLIC_ACCESS_BLOCKS = ['BlockPublicAcls', 'IgnorePublicAcls', 'BlockPublicPolicy', 'RestrictPublicBuckets'];
 
 const leaves = (name: string, values: readonly string[] = []): string[] => values.map((value) => leaf(name, value));
 const unlessEmpty = (name: string, children: string[]): string | undefined =>

@@ -1,5 +1,6 @@
 // What S3 keeps for a bucket. `Settings` is a stored format.
 import { isDeepStrictEqual } from 'node:util';
+import { PUBLIC_ACCESS_BLOCKS } from '../../base/xml.ts';
 import type { Versioning } from '../../cluster/map.ts';
 import { isStoreError } from '../errors.ts';
 import type { BucketState } from '../objects/object-store.ts';
@@ -12,12 +13,6 @@ import type { Pair, PublicAcl } from './metadata/attributes.ts';
 
 const FORMAT = 1;
 
-export const PUBLIC_ACCESS_BLOCKS = [
-  'BlockPublicAcls',
-  'IgnorePublicAcls',
-  'BlockPublicPolicy',
-  'RestrictPublicBuckets',
-] as const;
 type PublicAccessBlock = (typeof PUBLIC_ACCESS_BLOCKS)[number];
 
 export interface BucketEncryption {

@@ -1,5 +1,6 @@
 // The keys that may differ on the mirror, for the groups that this member sends. It follows the member's own commits.
 import { isDeepStrictEqual } from 'node:util';
+import { DAY_MS } from '../../../base/units.ts';
 import { originOf, regroupedAt } from '../../../cluster/grouping.ts';
 import type { ClusterMap } from '../../../cluster/map.ts';
 import { senderOf, sinceOf } from '../../../cluster/map.ts';
@@ -14,7 +15,7 @@ import type { Generation, MirrorState, Unsent } from '../../volume/schema.ts';
 import { CORRUPT, unlessCorrupt, type Read, type Table, type Transaction } from '../../volume/tables.ts';
 
 /** Every key is looked at this often, in case the mirror has lost or changed it. */
-const AUDIT_EVERY_MS = 7 * 24 * 3_600_000;
+const AUDIT_EVERY_MS = 7 * DAY_MS;
 /** What a corrupt row counts as. */
 const BLANK: Unsent = { commit: 0, size: 0, since: 0, failures: 0, retryAt: 0 };
 

@@ -1,4 +1,5 @@
 // Getting, putting and deleting a bucket's policy, public access block, ownership controls, CORS rules, tags and encryption.
+import { PUBLIC_ACCESS_BLOCKS } from '../../../base/xml.ts';
 import { publicAccessBlocked } from '../access/acl.ts';
 import { parsePolicy, policyOf } from '../access/policy.ts';
 import { readDocument, type Call, type Reply } from '../call.ts';
@@ -9,7 +10,7 @@ import { branch, childrenOf, fieldsOf, leaf, malformedXml, parseXml, root } from
 import { lifecycleXml, parseLifecycle } from '../lifecycle/configuration.ts';
 import { MAX_BUCKET_TAGS, MAX_POLICY_BYTES } from '../limits.ts';
 import { parseTagging, taggingXml } from '../metadata/headers-and-tags.ts';
-import { changeSettings, PUBLIC_ACCESS_BLOCKS, settingsIn, settingsOf, type Settings } from '../settings.ts';
+import { changeSettings, settingsIn, settingsOf, type Settings } from '../settings.ts';
 import { encryptionXml, parseEncryption } from '../encryption/configuration.ts';
 
 export type SettingOperations = Record<'get' | 'put' | 'delete', (call: Call) => Promise<Reply>>;

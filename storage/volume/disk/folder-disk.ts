@@ -5,6 +5,7 @@ import { dirname, join, resolve } from 'node:path';
 import { sleep, type Clock } from '../../../base/clock.ts';
 import { InputError, messageOf } from '../../../base/errors.ts';
 import type { Log } from '../../../base/log.ts';
+import { HOUR_MS } from '../../../base/units.ts';
 import type { Disk } from '../../host.ts';
 import { replaceFile, syncPath, unless } from '../../../base/files.ts';
 import { networkFileSystemOf } from './file-system.ts';
@@ -31,7 +32,7 @@ const MEASURE_EVERY_MS = 100;
 const SIZE_CHECK_MS = 2000;
 /** A volume with many files opens before they are all counted. */
 const COUNT_WAIT_MS = 500;
-const RECOUNT_EVERY_MS = 6 * 3_600_000;
+const RECOUNT_EVERY_MS = 6 * HOUR_MS;
 
 export interface FolderDiskOptions {
   dir: string;

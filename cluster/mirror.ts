@@ -96,8 +96,6 @@ export interface MirrorReport {
   /** For each order to fill that it has begun. */
   filling?: (Refill & FillCounts)[];
   removedBuckets: number[];
-  /** Counters, from the member's start. */
-  sentBytes: number;
+  /** From the member's start. */
   restoredObjects: number;
-  restoredBytes: number;
 }

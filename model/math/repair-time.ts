@@ -14,8 +14,6 @@ export interface RepairLoad {
   delay?: number;
   /** The rate of such losses in the whole cluster. Leave it out for blocks that go ahead of earlier ones. */
   lossRate?: number;
-  /** The paper's x: the load of the fullest member over the mean. The queue drains at 1/x of the total bandwidth. */
-  imbalance?: number;
 }
 
 export interface QueuedRepair extends RepairTime {
@@ -28,9 +26,9 @@ export interface QueuedRepair extends RepairTime {
 
 /** An M/D/1 queue of batches, each served in waves of one block a member. */
 export function repairTime(load: RepairLoad): QueuedRepair {
-  const { blocks, bytesPerBlock, members, bandwidth, delay = 0, lossRate = 0, imbalance = 1 } = load;
+  const { blocks, bytesPerBlock, members, bandwidth, delay = 0, lossRate = 0 } = load;
   const work = bytesPerBlock / bandwidth;
-  const width = Math.max(1, members / imbalance);
+  const width = Math.max(1, members);
   const batchTime = (blocks * work) / width;
   const utilisation = lossRate * batchTime;
   // Pollaczek-Khinchine: the work that earlier losses have left in the queue.

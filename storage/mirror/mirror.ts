@@ -100,7 +100,7 @@ export class Mirror {
       refilled: [...refiller.done],
       ...(refiller.filling.size > 0 && { filling: [...refiller.filling.values()].map((counts) => ({ ...counts })) }),
       removedBuckets: [...bucketSync.removed],
-      ...connection.traffic,
+      restoredObjects: connection.restoredObjects,
     };
   }
 

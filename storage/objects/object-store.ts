@@ -141,6 +141,7 @@ interface NewSettings {
 export interface ObjectStore<A> {
   /** The same store, but a call fails if its bucket's name has come to mean another bucket since an earlier call. */
   forRequest(): ObjectStore<A>;
+  /** In the order of their names. */
   listBuckets(): Promise<BucketInfo[]>;
   headBucket(bucket: string): Promise<BucketInfo>;
   /** Succeeds if the bucket is already there. */

@@ -27,8 +27,8 @@ function remoteErrorText(error: unknown): string {
 export class Connection {
   /** Why the last probe failed. */
   error: string | undefined;
-  /** Counters for the report. */
-  readonly traffic = { sentBytes: 0, restoredObjects: 0, restoredBytes: 0 };
+  /** Counted for the report. */
+  restoredObjects = 0;
   /** Set once the service has refused an upload for its uneven parts. */
   needsEvenParts = false;
   private connected: Remote | undefined;

@@ -130,7 +130,6 @@ export async function fetchKey(
     ingest.discard(blobs);
     throw error;
   }
-  connection.traffic.restoredObjects++;
-  connection.traffic.restoredBytes += object.size!;
+  connection.restoredObjects++;
   return object.size!;
 }

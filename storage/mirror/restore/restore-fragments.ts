@@ -50,6 +50,5 @@ export async function restoreFragments(
   }
   // The slots have this record already. Committing it again makes them recheck its fragments and clear the damage.
   await ingest.commit(record);
-  connection.traffic.restoredObjects++;
-  connection.traffic.restoredBytes += sizeOf(record);
+  connection.restoredObjects++;
 }

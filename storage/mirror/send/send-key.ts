@@ -102,7 +102,6 @@ async function upload(
   await connection.ensureBucket(name.bucket);
   if (uploadId === undefined) await connection.remote.put(target, { size, md5, body: read({ start: 0, end: size }) });
   else await openUploads.track(name, putParts);
-  connection.traffic.sentBytes += size;
 }
 
 /** Returns whether it changed the mirror. */

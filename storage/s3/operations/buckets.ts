@@ -19,9 +19,9 @@ export async function listBuckets(call: Call): Promise<Reply> {
   const after = query.get('continuation-token') ?? '';
   const prefix = query.get('prefix');
   const region = query.get('bucket-region') ?? regionOf(call);
-  const wanted = (await store.listBuckets())
-    .filter(({ name }) => name > after && name.startsWith(prefix ?? '') && coversBucket(signer.key!, name))
-    .sort((left, right) => (left.name < right.name ? -1 : 1));
+  const wanted = (await store.listBuckets()).filter(
+    ({ name }) => name > after && name.startsWith(prefix ?? '') && coversBucket(signer.key!, name),
+  );
   const page = wanted.slice(0, limit);
   const entries = page.map(({ name, createdAt }) =>
     branch('Bucket', leaf('Name', name), timeLeaf('CreationDate', createdAt), leaf('BucketRegion', region)),

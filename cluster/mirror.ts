@@ -77,6 +77,10 @@ export interface MapMirror {
 
 export const isFilling = (mirror: MapMirror | undefined): boolean => mirror?.refills.some(({ fill }) => fill) ?? false;
 
+export function awaitsRefill(mirror: MapMirror | undefined, group: number): boolean {
+  return mirror?.refills.some((order) => order.group === group) ?? false;
+}
+
 export interface MirrorReport {
   /** The `since` of the site that this is about. */
   since: number;
@@ -92,8 +96,6 @@ export interface MirrorReport {
   /** For each order to fill that it has begun. */
   filling?: (Refill & FillCounts)[];
   removedBuckets: number[];
-  /** Counters, from the member's start. */
-  sentBytes: number;
+  /** From the member's start. */
   restoredObjects: number;
-  restoredBytes: number;
 }

@@ -260,8 +260,8 @@ async function splitAndMove(cluster) {
     return done.length === cluster.map.groups.length && done;
   });
   expect(moves.filter(({ group, keys }) => group < LAYOUTS.length && keys === 0)).toEqual([]);
-  const moved = ({ current, next: { mover: _, ...next } }, retiredAt) => ({
-    current: next,
+  const moved = ({ current, next }, retiredAt) => ({
+    current: { ...next, mover: undefined },
     retired: [{ ...current, retiredAt }],
   });
   await publish(cluster, (map) => ({
@@ -352,7 +352,8 @@ test('the headers of format 1 on a mirrored object are still understood', () => 
   const version = [7, 3, 'aaaaaaaaaaaaaaaa', [9, 2, ''], 'bbbbbbbbbbbbbbbb'];
   expect(stampIn(headers)).toEqual({ cluster: tagOf('fixture'), version });
   expect(originalHeaders(headers)[0]).toEqual(['x-amz-meta-name', '=?x?=']);
-  const { partSizes, metadata } = envelopeIn(headers);
+  const envelope = envelopeIn(headers);
+  expect(envelope.partSizes).toEqual([3028]);
   const encryption = { keyId: '0123456789abcdef', wrappedKey: Buffer.of(1, 2), partNumbers: [3] };
-  expect({ partSizes, ...metadata(PART) }).toMatchObject({ partSizes: [3028], md5: Buffer.of(3, 4), encryption });
+  expect(envelope.metadata(PART)).toMatchObject({ md5: Buffer.of(3, 4), encryption });
 });

@@ -43,6 +43,7 @@ export class AgentSession {
   readonly #running: Promise<void>;
   #token: string | undefined;
   #noted: Promise<unknown> | undefined;
+  #hasVerdict = false;
 
   constructor(options: SessionOptions) {
     const { operator, clusters, cluster, pod } = options;
@@ -71,8 +72,9 @@ export class AgentSession {
         answered = true;
       } catch (error) {
         if (signal.aborted) return;
-        // An agent that is starting does not listen yet. The controller ends a run whose agent stays silent.
-        if (answered) this.#warn('An agent stopped answering')(error);
+        // An agent does not listen while it starts, and exits after its verdict.
+        // The controller ends a run whose agent stays silent.
+        if (answered && !this.#hasVerdict) this.#warn('An agent stopped answering')(error);
         answered = false;
         this.lastError = messageOf(error);
         await sleep(clock, RETRY_MS, signal);
@@ -81,7 +83,11 @@ export class AgentSession {
   }
 
   async #serve({ id, call }: QueuedCall): Promise<void> {
-    const { operator, cluster, pod, store, publish } = this.#options;
+    const { operator, cluster, pod, store } = this.#options;
+    const publish = async (status: ExperimentStatus): Promise<void> => {
+      await this.#options.publish(status);
+      if (status.verdict) this.#hasVerdict = true;
+    };
     const { name, uid } = pod.metadata.ownerReferences![0]!;
     const chaos = chaosInjector(
       { client: operator.client, clock: operator.host.clock },

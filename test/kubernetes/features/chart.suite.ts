@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { parseAllDocuments } from 'yaml';
 import { useNamespace } from '../support/namespace.ts';
-import { OPERATOR, may, run } from '../support/tools.ts';
+import { OPERATOR, OPERATOR_NAMESPACE, may, run } from '../support/tools.ts';
 
 const space = useNamespace('rights');
 
@@ -31,6 +31,17 @@ it('takes the usual values', async () => {
 it("names the cause when it has only an older chart's values", async () => {
   const rendered = run('helm', ['template', 'eris', 'charts/eris', '--set', 'rbac=null']);
   await expect(rendered).rejects.toThrow('Use --reset-then-reuse-values');
+});
+
+it('says where the dashboard is, and offers an example that could overwrite a cluster only at the install', async () => {
+  const release = ['eris', '--namespace', OPERATOR_NAMESPACE];
+  const installed = await run('helm', ['get', 'notes', ...release, '--revision=1']);
+  const upgrade = await run('helm', ['upgrade', ...release, 'charts/eris', '--dry-run=client']);
+  const upgraded = upgrade.split('\nNOTES:')[1];
+  expect(installed).toContain('kubectl apply');
+  expect(upgraded).not.toContain('kubectl apply');
+  for (const notes of [installed, upgraded])
+    expect(notes).toContain(`-n ${OPERATOR_NAMESPACE} get lease eris-operator `);
 });
 
 it("lets a namespace's viewers read ErisClusters, and its admins make them", async () => {

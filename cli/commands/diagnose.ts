@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import type { Command } from 'commander';
 import { systemClock } from '../../base/clock.ts';
 import { messageOf } from '../../base/errors.ts';
@@ -18,6 +17,7 @@ import { allowedLog } from '../diagnose/logs.ts';
 import type { SourceEvent, Sources } from '../diagnose/sources.ts';
 import { thisMemberSources } from '../diagnose/this-member.ts';
 import { checkWritable, writeOutput } from '../output.ts';
+import { readVersion } from '../version.ts';
 
 const CONCURRENT_READS = 16;
 
@@ -50,10 +50,9 @@ function withMembers(event: SourceEvent, cluster: string): object {
 }
 
 async function diagnosis(sources: Sources, cluster: ClusterHandle | undefined): Promise<object> {
-  const { version } = createRequire(import.meta.url)('eris-s3/package.json') as { version: string };
   return {
     collectedAt: timestamp(systemClock.now()),
-    versions: { eris: version, node: process.version, platform: `${process.platform}-${process.arch}` },
+    versions: { eris: readVersion(), node: process.version, platform: `${process.platform}-${process.arch}` },
     spec: await part('the spec', () => sources.spec?.(), allowedSpec),
     status: await part(
       'the status',

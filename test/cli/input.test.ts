@@ -1,7 +1,7 @@
 // Files as people save them, and places that cannot be written, through the built command.
 import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -51,6 +51,10 @@ async function expectOneLine(args, message) {
   expect(stderr).toContain(message);
   expect({ code, stdout, lines: stderr.trimEnd().split('\n').length }).toEqual({ code: 2, stdout: '', lines: 1 });
 }
+
+test('eris --version prints the release', async () => {
+  expect(await printed('--version')).toBe(`${JSON.parse(readFileSync('package.json', 'utf8')).version}\n`);
+});
 
 describe('eris plan', () => {
   let plain;

@@ -191,27 +191,34 @@ function byBucket(proposal: Proposal, names: readonly string[]): string[] {
   ];
 }
 
+function besideThreeCopies({ request, plan, threeCopies }: Proposal): string[] {
+  // A plan is not compared with its own layout.
+  if (plan.layouts.every(({ layout }) => layout === 'replica-3')) return [];
+  const saving = Math.round(100 * (1 - plan.overhead / threeCopies.overhead));
+  const comparison = saving === 0 ? 'as many' : `${Math.abs(saving)}% ${saving > 0 ? 'fewer' : 'more'}`;
+  const verdict = threeCopies.shortfalls.length > 0 ? describeShortfalls(threeCopies, request) : 'meets the target';
+  const members = counted(threeCopies.members, 'member');
+  return [
+    `Three copies would take ${members} and 3 raw bytes per byte; this plan stores ${comparison}.`,
+    `On ${members}, that layout ${verdict}.`,
+  ];
+}
+
 function text(proposal: Proposal, names: readonly string[]): string {
-  const { request, plan, remedy, runnersUp, threeCopies } = proposal;
+  const { plan, remedy, runnersUp } = proposal;
   const rows = runnersUp.map((option) => [
     counted(option.members, 'member'),
     describeLayouts(option.layouts),
     `${option.overhead.toFixed(2)}x`,
     option.whyNot,
   ]);
-  const saving = Math.round(100 * (1 - plan.overhead / threeCopies.overhead));
-  const comparison = saving === 0 ? 'as many' : `${Math.abs(saving)}% ${saving > 0 ? 'fewer' : 'more'}`;
-  const verdict = threeCopies.shortfalls.length > 0 ? describeShortfalls(threeCopies, request) : 'meets the target';
   return [
     [plan.explanation, ...(remedy ? [`To meet it, ${remedy}.`] : [])],
     figures(proposal),
     byBucket(proposal, names),
     causes(proposal),
     rows.length > 0 ? ['Runners-up:', ...columns(rows)] : [],
-    [
-      `Three copies would take ${counted(threeCopies.members, 'member')} and 3 raw bytes per byte; this plan stores ${comparison}.`,
-      `On ${counted(threeCopies.members, 'member')}, that layout ${verdict}.`,
-    ],
+    besideThreeCopies(proposal),
     assumptions(proposal),
   ]
     .filter((lines) => lines.length > 0)

@@ -38,6 +38,14 @@ test('eris plan --json gives the plan, its runners-up and three copies', () => {
   });
 });
 
+test('eris plan compares a plan with three copies, unless it is three copies', () => {
+  const coded = eris('plan', manifest('{target: {availability: "99.99%"}, capacity: 30Gi}')).stdout;
+  expect(coded).toContain('Three copies would take 15 members and 3 raw bytes per byte; this plan stores 33% fewer.');
+  const copied = eris('plan', 'examples/photos.yaml').stdout;
+  expect(copied).toMatch(/Layout +replica-3/);
+  expect(copied).not.toContain('Three copies would take');
+});
+
 test('eris plan exits with 1 and names the change when the target cannot be met', () => {
   const { status, stdout } = eris(
     'plan',

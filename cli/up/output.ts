@@ -71,13 +71,10 @@ function figureRows(status: ClusterStatus): string[][] {
   }
   if (storedBytes) rows.push(['Stored', `about ${formatSize(storedBytes)}`]);
   if (predicted) {
-    const anyLoss = formatDuration(predicted.meanYearsToDataLoss * YEAR_MS);
     rows.push(
       ['Availability', `${formatPercent(predicted.availability)}, predicted`],
-      [
-        'Loss',
-        `a chance of ${formatFigure(predicted.annualLossProbability)} an object a year, and ${anyLoss} until the first`,
-      ],
+      ['Loss of an object', `a chance of ${formatFigure(predicted.annualLossProbability)} a year`],
+      ['Time to any loss', formatDuration(predicted.meanYearsToDataLoss * YEAR_MS)],
       ...risksOf(status)
         .slice(0, 1)
         .map(({ cause }) => ['Largest risk', cause]),
@@ -130,7 +127,7 @@ export function tellServing(
     given
       ? '  export AWS_ACCESS_KEY_ID=$ERIS_ACCESS_KEY AWS_SECRET_ACCESS_KEY=$ERIS_SECRET_KEY'
       : `  export AWS_ACCESS_KEY_ID=${key.accessKey} AWS_SECRET_ACCESS_KEY=${key.secretKey}`,
-    '  aws s3 mb s3://photos && aws s3 cp README.md s3://photos/',
+    '  aws s3 mb s3://photos && echo hello | aws s3 cp - s3://photos/hello.txt',
     `  npx eris status${flag}`,
     '',
     `Or change the target in ${file}, and watch the cluster follow.`,

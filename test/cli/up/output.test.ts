@@ -11,3 +11,10 @@ test.each([
   tellServing({ port: 9000, key: { accessKey: 'id', secretKey: 'secret' }, given: false }, 'f.yaml', done, count);
   expect(log.mock.lastCall[0].match(/npx eris experiment.*/g)).toEqual(commands);
 });
+
+test('eris up suggests an upload that needs no file, since it may run in an empty folder', () => {
+  const log = vi.spyOn(console, 'log').mockImplementation(() => {});
+  onTestFinished(() => log.mockRestore());
+  tellServing({ port: 9000, key: { accessKey: 'id', secretKey: 'secret' }, given: false }, 'f.yaml', [], 0);
+  expect(log.mock.lastCall[0]).toMatch(/echo \w+ \| aws s3 cp - s3:/);
+});

@@ -1,4 +1,4 @@
-# A small cluster whose volumes fail just as the spec assumes. Its data should stay put:
+# A small cluster whose volumes fail just as the spec assumes. A chance loss can still raise its protection for a while:
 #
 #   eris plan examples/steady-fleet.yaml
 #   eris simulate examples/steady-fleet.yaml --years 11 --seeds 20

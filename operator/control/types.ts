@@ -65,6 +65,8 @@ export interface PlatformView {
   zones?: readonly string[];
   /** How many nodes could take a member and have none. */
   freeNodes?: number;
+  /** The zones that those nodes are in. */
+  freeZones?: readonly string[];
   /** Set where volumes are local disks that were made beforehand, so that a new member can only have one of these. */
   freeVolumes?: readonly Host[];
   /** Every rack or node that a new member could be put in, where the platform knows them all. */

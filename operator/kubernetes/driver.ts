@@ -149,7 +149,7 @@ export class KubernetesDriver extends MapStore implements Driver {
   }
 
   /** Where further members could go. */
-  #roomBeside(instances: readonly Instance[]): Pick<PlatformView, 'zones' | 'freeNodes' | 'freeVolumes'> {
+  #roomBeside(instances: readonly Instance[]): Pick<PlatformView, 'zones' | 'freeNodes' | 'freeZones' | 'freeVolumes'> {
     const { caches, namespace, settings, spec } = this.#context;
     const open = new Map(nodesOpenTo(caches.nodes.list(), spec.pods).map((node) => [node.metadata.name, node]));
     const zonesOf = (nodes: Iterable<Node>): string[] => [...new Set([...nodes].map(zoneOf))].sort();
@@ -161,7 +161,8 @@ export class KubernetesDriver extends MapStore implements Driver {
     );
     if (!local) {
       const taken = new Set(instances.map(({ node }) => node));
-      return { zones: zonesOf(open.values()), freeNodes: [...open.keys()].filter((node) => !taken.has(node)).length };
+      const unused = [...open.values()].filter(({ metadata }) => !taken.has(metadata.name));
+      return { zones: zonesOf(open.values()), freeNodes: unused.length, freeZones: zonesOf(unused) };
     }
     const free = local.flatMap((volume) => {
       const node = open.get(nodeOfLocalVolume(caches, volume) ?? '');

@@ -28,7 +28,10 @@ export function addMembers(pass: ActPass, servers: readonly Server[], count: num
   const { clusterName, zones } = pass.observation;
   const sizes = tally(inState(servers, ...REQUESTED).map((server) => server.zone));
   const known = zones?.length ? zones : [...new Set(servers.flatMap((server) => server.zone ?? []))];
-  const working = known.filter((zone) => !(zone in pass.kept.darkZones));
+  const lit = known.filter((zone) => !(zone in pass.kept.darkZones));
+  const { spreading } = pass.kept;
+  const wanted = count === 1 && !spreading?.isOver ? lit.filter((zone) => zone === spreading?.zone) : [];
+  const working = wanted.length > 0 ? wanted : lit;
   let lastNumber = servers.reduce((last, server) => Math.max(last, numberOf(server.name)), pass.kept.lastNumber);
   const added = Array.from({ length: Math.max(0, count) }, () => {
     const zone = working.toSorted((a, b) => (sizes.get(a) ?? 0) - (sizes.get(b) ?? 0))[0];

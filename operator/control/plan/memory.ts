@@ -57,8 +57,13 @@ export interface PlanMemory {
     readonly arrangement?: Arrangement;
     /** In mode periodic, since when the slots of each member have counted as lost. */
     readonly lostSince?: Readonly<Record<MemberId, number>>;
-    /** The last attempt to move members that share a node apart: when it began, and how many shared then. */
-    readonly spreading?: { readonly since: number; readonly sharing: number; readonly isOver?: boolean };
+    /** The last attempt to move members that share a node apart: when it began, how many shared then, and in which zone. */
+    readonly spreading?: {
+      readonly since: number;
+      readonly sharing: number;
+      readonly zone?: string;
+      readonly isOver?: boolean;
+    };
   };
   working: {
     /** What users have stored in each group, the mean size of an object in each set, and the reports that it is from. */

@@ -173,6 +173,13 @@ it('moves members that share a node apart, one at a time, as nodes free up', () 
   expect(rig.condition('TargetMet').status).toBe('True');
 });
 
+it('asks for the member that moves others apart in their zone, if that has a free node', () => {
+  const rig = threeOn('xyy');
+  for (const name of ['c-2', 'c-3']) rig.member(name).zone = 'b';
+  Object.assign(rig.surroundings, { zones: ['a', 'b'], freeNodes: 1, freeZones: ['b'] });
+  expect(rig.wait(10 * SECOND).member('c-4').zone).toBe('b');
+});
+
 it.each([
   ['starts on the shared node', { node: 'x', zone: 'a' }],
   ['cannot be scheduled', { pending: 'no nodes' }],

@@ -12,7 +12,8 @@ export const systemClock: Clock = {
   now: () => Date.now(),
   elapsed: () => performance.now(),
   after(ms, action) {
-    const timer = setTimeout(action, ms);
+    // Node warns of a negative delay, in a line that is not JSON.
+    const timer = setTimeout(action, Math.max(0, ms));
     return () => clearTimeout(timer);
   },
 };

@@ -97,10 +97,13 @@ export function shortRunNote(status: ExperimentStatus, unavailability: number, w
   const { availability, availabilityInterval, requests } = status;
   const figure = 1 - unavailability;
   if (availability === undefined || availability < figure || availabilityInterval!.low >= figure) return [];
+  const fewest = unavailability > 0 ? requestsToConfirm(unavailability) : undefined;
   const needed =
-    unavailability > 0
-      ? `even with no failure that takes ${requestsToConfirm(unavailability).toLocaleString('en')}`
-      : 'no number can';
+    fewest === undefined
+      ? 'no number can'
+      : requests!.sent < fewest
+        ? `even with no failure that takes ${fewest.toLocaleString('en')}`
+        : `with ${requests!.failed.toLocaleString('en')} failed that takes more`;
   const sent = `it sent ${requests!.sent.toLocaleString('en')} requests`;
   return [`The run is too short to confirm ${whose} of ${formatPercent(figure)}: ${sent}, and ${needed}.`];
 }

@@ -155,7 +155,9 @@ export class StandingProber {
       this.noteStall();
       // A refusal of the probe's key or clock says nothing of availability, nor does a deadline that this process slept through.
       const provesNothing = ((error as { status?: number }).status ?? 500) < 500 || this.stalledUntil > startedAt;
-      return { outcome: provesNothing ? 'unknown' : 'failed', seconds: seconds(), cause: messageOf(error) };
+      const timedOut = error instanceof Error && error.name === 'AbortError';
+      const cause = timedOut ? `No answer within ${PROBE_TIMEOUT_MS / 1000} s` : messageOf(error);
+      return { outcome: provesNothing ? 'unknown' : 'failed', seconds: seconds(), cause };
     }
   }
 

@@ -74,6 +74,12 @@ test('a run too short to confirm a figure says so, and a long one does not', () 
   expect(noteAfter(80)).toEqual([]);
 });
 
+test('a run with enough requests, but failures that leave the figure in doubt, blames the failures', () => {
+  expect(shortRunNote(meterOf(60, 50, (at) => at < 5000).figures(), 0.1, 'the target')).toEqual([
+    expect.stringMatching(/it sent 3,000 requests, and with 250 failed that takes more\.$/),
+  ]);
+});
+
 test('a run that ended before a scripted fault was due does not pass', () => {
   const spec = experimentSpecSchema.parse({ cluster: 'c', faults: [{ at: '5s', type: 'kill' }] });
   const faultCounts = { injected: 1, heldBack: 0, unrepaired: 0 };

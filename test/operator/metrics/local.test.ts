@@ -63,7 +63,7 @@ test("users' keys and the prober's do not open each other's buckets", async () =
 
 test('requests are counted by operation and outcome, and neither they nor their keys are logged', async () => {
   // On a machine that is starved, a probe may run out of time, and is right to say so.
-  const noise = async () => (await logLines()).filter((line) => !line.includes('operation was aborted'));
+  const noise = async () => (await logLines()).filter((line) => !line.includes('No answer within 5 s'));
   const logged = await noise();
   const s3 = cluster.s3();
   await s3.makeBucket('photos');
@@ -119,7 +119,7 @@ test('a member that has been replaced leaves no series', async () => {
 
 test('after all that, each line of the logs is JSON, and none holds a secret', async () => {
   const lines = await logLines();
-  expect(lines.join()).toContain('operation was aborted');
+  expect(lines.join()).toContain('No answer within 5 s');
   for (const line of lines)
     expect(JSON.parse(line)).toMatchObject({
       level: expect.any(Number),

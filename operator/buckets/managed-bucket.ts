@@ -3,14 +3,15 @@ import { hash } from 'node:crypto';
 import { text } from 'node:stream/consumers';
 import type { Client } from 'minio';
 import type { BucketSpec } from '../../api/buckets/bucket.ts';
+import { messageOf } from '../../base/errors.ts';
 import { inParallel } from '../../base/parallel.ts';
 import { branch, leaf, PUBLIC_ACCESS_BLOCKS, root } from '../../base/xml.ts';
 import { clusterKey } from '../../cluster/secrets/admin-auth.ts';
 import { issuedSecret, operatorKeyId } from '../../cluster/secrets/issued-keys.ts';
 import type { Bucket } from '../../cluster/map.ts';
-import type { SETTING_FIELDS } from '../control/claims.ts';
+import type { Refusal, SETTING_FIELDS } from '../control/claims.ts';
 import type { S3Endpoint } from '../driver.ts';
-import { s3Client, textIn } from '../s3-client.ts';
+import { refusedWith, s3Client, textIn } from '../s3-client.ts';
 
 /** A change of settings takes some seconds while a member is silent. */
 const TIMEOUT_MS = 30_000;
@@ -141,4 +142,11 @@ export class ManagedBucket {
 /** As a signature needs it. */
 function encodeRfc3986(value: string): string {
   return encodeURIComponent(value).replace(/[!'()*]/g, (sign) => `%${sign.charCodeAt(0).toString(16).toUpperCase()}`);
+}
+
+/** The operator's key comes with the map, so a member that does not know it is only behind. */
+export function whyUnconfigured(error: unknown): Refusal {
+  return refusedWith(error, 'InvalidAccessKeyId')
+    ? { reason: 'Configuring', message: 'Its settings wait for a member that has not heard of the bucket yet.' }
+    : { reason: 'SettingsRefused', message: `Its settings could not be put: ${messageOf(error)}` };
 }

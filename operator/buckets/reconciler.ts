@@ -18,7 +18,7 @@ import type { Decision } from '../control/control.ts';
 import type { ControlEvent } from '../control/types.ts';
 import type { PlatformState } from '../driver.ts';
 import { refusedWith } from '../s3-client.ts';
-import { ManagedBucket } from './managed-bucket.ts';
+import { ManagedBucket, whyUnconfigured } from './managed-bucket.ts';
 import { bucketsStatus } from './status.ts';
 import { countUsage, groupsToAsk, type Answering } from './usage.ts';
 
@@ -203,8 +203,7 @@ export class BucketReconciler {
       this.applied.set(id, settingsDigest({ ...bucket, settings: this.bucketWith(id)?.settings }, resource.spec));
       return true;
     } catch (error) {
-      const message = `Its settings could not be put: ${messageOf(error)}`;
-      this.failures.set(resource.uid, { reason: 'SettingsRefused', message });
+      this.failures.set(resource.uid, whyUnconfigured(error));
       return false;
     }
   }

@@ -30,7 +30,7 @@ export function addMembers(pass: ActPass, servers: readonly Server[], count: num
   const known = zones?.length ? zones : [...new Set(servers.flatMap((server) => server.zone ?? []))];
   const lit = known.filter((zone) => !(zone in pass.kept.darkZones));
   const { spreading } = pass.kept;
-  const wanted = count === 1 && !spreading?.isOver ? lit.filter((zone) => zone === spreading?.zone) : [];
+  const wanted = count === 1 && !spreading?.isOver ? lit.filter((zone) => spreading?.zones?.includes(zone)) : [];
   const working = wanted.length > 0 ? wanted : lit;
   let lastNumber = servers.reduce((last, server) => Math.max(last, numberOf(server.name)), pass.kept.lastNumber);
   const added = Array.from({ length: Math.max(0, count) }, () => {

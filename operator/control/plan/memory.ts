@@ -57,11 +57,11 @@ export interface PlanMemory {
     readonly arrangement?: Arrangement;
     /** In mode periodic, since when the slots of each member have counted as lost. */
     readonly lostSince?: Readonly<Record<MemberId, number>>;
-    /** The last attempt to move members that share a node apart: when it began, how many shared then, and in which zone. */
+    /** The last attempt to move members that share a node apart: when it began, how many shared then, and its zones. */
     readonly spreading?: {
       readonly since: number;
       readonly sharing: number;
-      readonly zone?: string;
+      readonly zones?: readonly string[];
       readonly isOver?: boolean;
     };
   };

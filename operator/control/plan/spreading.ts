@@ -32,8 +32,9 @@ export function needsExtraMember(pass: PlanPass, { servers, health, burn }: Obse
   if (sharing.length === 0 || !pass.observation.freeNodes || burn?.holdUntil !== undefined) return false;
   if (last && sharing.length >= last.sharing && !pass.reached(last.since + RETRY_MS)) return false;
   // The smallest zone, where a new member would otherwise go, may have no free node.
-  const zone = pass.observation.freeZones?.find((free) => sharing.some((server) => server.zone === free));
-  pass.keep({ spreading: { since: pass.now, sharing: sharing.length, ...(zone !== undefined && { zone }) } });
+  const { freeZones = [] } = pass.observation;
+  const own = freeZones.filter((free) => sharing.some((server) => server.zone === free));
+  pass.keep({ spreading: { since: pass.now, sharing: sharing.length, zones: own.length > 0 ? own : freeZones } });
   const names = listed(sharing.map(({ name }) => name));
   pass.decide(
     'MembersSpreading',

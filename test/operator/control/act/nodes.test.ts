@@ -173,11 +173,14 @@ it('moves members that share a node apart, one at a time, as nodes free up', () 
   expect(rig.condition('TargetMet').status).toBe('True');
 });
 
-it('asks for the member that moves others apart in their zone, if that has a free node', () => {
+it.each([
+  [['a', 'b'], 'b'],
+  [['a'], 'a'],
+])('with free nodes in zones %j, asks for the member that moves two in b apart in %s', (freeZones, zone) => {
   const rig = threeOn('xyy');
   for (const name of ['c-2', 'c-3']) rig.member(name).zone = 'b';
-  Object.assign(rig.surroundings, { zones: ['a', 'b'], freeNodes: 1, freeZones: ['b'] });
-  expect(rig.wait(10 * SECOND).member('c-4').zone).toBe('b');
+  Object.assign(rig.surroundings, { zones: ['a', 'b', 'c'], freeNodes: freeZones.length, freeZones });
+  expect(rig.wait(10 * SECOND).member('c-4').zone).toBe(zone);
 });
 
 it.each([

@@ -155,7 +155,7 @@ const ROUTES: Record<'service' | 'bucket' | 'object', Record<string, Route[] | u
   },
 };
 
-const EVERY_ROUTE = Object.values(ROUTES).flatMap((methods) =>
+export const EVERY_ROUTE = Object.values(ROUTES).flatMap((methods) =>
   Object.values(methods).flatMap((routes) => routes ?? []),
 );
 /** A request that fits no route counts as `Unknown`. */

@@ -6,6 +6,7 @@ import { authenticate } from '../../../../storage/s3/auth/authentication.ts';
 import { S3Error } from '../../../../storage/s3/errors.ts';
 import { Payload } from '../../../../storage/s3/http/payload.ts';
 import { parseTarget } from '../../../../storage/s3/http/request.ts';
+import { EVERY_ROUTE } from '../../../../storage/s3/routes.ts';
 import { mutations } from '../fuzz.ts';
 
 const KEY = { id: 'AKIAIOSFODNN7EXAMPLE', secret: 'wJalrXUtnFEMI/K7MDENG/bPxRfiCYEXAMPLEKEY' };
@@ -111,7 +112,9 @@ describe('presigned', () => {
     expect(await judge(`${v2}&x-amz-copy-source=b/k`, headers, 0)).toBe('SignatureDoesNotMatch');
   });
 
-  test.each(['encryption', 'legal-hold', 'lifecycle', 'object-lock', 'retention'])(
+  // No client signs these two, and they only read in another form what the URL already reads.
+  const selectors = new Set(EVERY_ROUTE.flatMap(({ selector }) => selector ?? []));
+  test.each([...selectors].filter((selector) => !['attributes', 'list-type'].includes(selector)))(
     'with version 2, a URL cannot be turned into one for ?%s',
     async (selector) => {
       const v2 = `/photos/puppy.jpg?AWSAccessKeyId=${KEY.id}&Signature=NpgCjnDzrM%2BWFzoENXmpNDUsSn8%3D&Expires=1175139620`;

@@ -110,5 +110,6 @@ function describeShortfall(shortfall: Shortfall, { predicted }: Option, request:
 }
 
 export function describeShortfalls(option: Option, request: PlanRequest): string {
-  return listed(option.shortfalls.map((shortfall) => describeShortfall(shortfall, option, request)));
+  // Each part has commas of its own.
+  return option.shortfalls.map((shortfall) => describeShortfall(shortfall, option, request)).join('; and it ');
 }

@@ -162,8 +162,9 @@ function summingOr(
   let hasFailed = false;
   const sum = async (stripe: number): Promise<Uint8Array[]> => {
     const request = productAt(transfer, product, stripe);
-    for (const { from, blocks } of transfersOf(product))
-      await transfer.meter?.pace(Math.ceil(blocks * request.length), from);
+    await transfer.meter?.paceTerms(
+      transfersOf(product).map(({ from, blocks }) => [Math.ceil(blocks * request.length), from]),
+    );
     return new Promise((resolve, reject) => {
       const late = (): void => reject(new Error('A holder was late with its term.'));
       const cancel = host.clock.after(REPAIR_WAIT_FACTOR * tuning.slowPeerMs, late);

@@ -52,8 +52,8 @@ export class Move {
       this.report.bytes += bytes;
       memberMeter.wrote(bytes);
     };
-    const { pace, paceRecords, paceTogether, refund, stepBytes } = memberMeter;
-    this.meter = { pace, paceRecords, paceTogether, refund, stepBytes, wrote };
+    const { pace, paceRecords, paceTogether, paceTerms, refund, stepBytes } = memberMeter;
+    this.meter = { pace, paceRecords, paceTogether, paceTerms, refund, stepBytes, wrote };
   }
 
   /** Whether the map still gives this move to this member. Once its group's number may mean other keys, it begins again (rule S4). */

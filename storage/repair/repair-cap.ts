@@ -70,8 +70,12 @@ export class RepairCap implements RepairMeter {
 
   readonly pace = async (bytes: number, sender: MemberId): Promise<void> => {
     await this.admit(bytes + CALL_BYTES, sender);
-    this.counts.networkBytes += Math.max(0, bytes - this.overcountedBytes);
-    this.overcountedBytes = Math.max(0, this.overcountedBytes - bytes);
+    this.count(bytes);
+  };
+
+  readonly paceTerms: RepairMeter['paceTerms'] = async (shares) => {
+    await this.paceTogether(shares.map(([bytes, sender]) => [bytes + CALL_BYTES, sender]));
+    for (const [bytes] of shares) this.count(bytes);
   };
 
   /** Every holder is asked for an object that was replaced or is lost. Little is saved up, so that no burst follows. */
@@ -86,7 +90,9 @@ export class RepairCap implements RepairMeter {
   /** One at a time. Otherwise many would pass the idle senders, wait for the busiest, and then go in a burst. */
   readonly paceTogether: RepairMeter['paceTogether'] = (shares) =>
     (this.jointTurn = this.jointTurn.then(async () => {
-      await Promise.all(shares.map(([bytes, sender]) => this.admit(bytes, sender)));
+      const totalBytes = shares.reduce((sum, [bytes]) => sum + bytes, 0);
+      await this.pass(this.ownQueue, totalBytes);
+      await Promise.all(shares.map(([bytes, sender]) => this.pass(this.queueOf(sender), bytes)));
     }));
 
   readonly wrote = (bytes: number): void => void (this.counts.writtenBytes += bytes);
@@ -102,9 +108,18 @@ export class RepairCap implements RepairMeter {
 
   private async admit(bytes: number, sender: MemberId): Promise<void> {
     await this.pass(this.ownQueue, bytes);
+    await this.pass(this.queueOf(sender), bytes);
+  }
+
+  private count(bytes: number): void {
+    this.counts.networkBytes += Math.max(0, bytes - this.overcountedBytes);
+    this.overcountedBytes = Math.max(0, this.overcountedBytes - bytes);
+  }
+
+  private queueOf(sender: MemberId): Queue {
     let queue = this.senderQueues.get(sender);
     if (!queue) this.senderQueues.set(sender, (queue = queueFor((reserved) => this.reserveAt(sender, reserved))));
-    await this.pass(queue, bytes);
+    return queue;
   }
 
   private pass(queue: Queue, bytes: number): Promise<void> {

@@ -3,13 +3,17 @@ import type { MemberId } from '../../cluster/map.ts';
 /** Resolves once `sender` may put one message with so many bytes of fragments on the network. */
 type Pace = (bytes: number, sender: MemberId) => Promise<void>;
 
+type PaceSeveral = (shares: readonly (readonly [bytes: number, sender: MemberId])[]) => Promise<void>;
+
 /** Holds repair to its cap, and counts it. */
 export interface RepairMeter {
   readonly pace: Pace;
   /** The same for records and calls, which are not counted as repair traffic. */
   readonly paceRecords: Pace;
   /** For a step that makes several members send. */
-  readonly paceTogether: (shares: readonly (readonly [bytes: number, sender: MemberId])[]) => Promise<void>;
+  readonly paceTogether: PaceSeveral;
+  /** The same for the holders' terms of one sum, which are counted. */
+  readonly paceTerms: PaceSeveral;
   /** Gives back what `pace` allowed, and `sender` did not send. */
   readonly refund: (bytes: number, sender: MemberId) => void;
   readonly wrote: (bytes: number) => void;

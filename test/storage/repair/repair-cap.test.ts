@@ -89,20 +89,24 @@ test('a frozen sender holds up no other', async () => {
   expectAtCap(sent.bytes, 3);
 });
 
-test('steps that wait for one busy sender do not save up allowance at the others', async () => {
+test.each([
+  ['paceTogether', 0],
+  ['paceTerms', 100 + BLOCK],
+])('steps of %s that wait for one busy sender do not save up allowance at the others', async (pace, counted) => {
   const { caps, advance } = members(3);
   caps[1].reserve(3 * CAP);
   let passed = 0;
   const shares = [
-    [100, 1],
     [BLOCK, 2],
+    [100, 1],
   ] as const;
-  for (let step = 0; step < 200; step++) void caps[0].paceTogether(shares).then(() => passed++);
+  for (let step = 0; step < 200; step++) void caps[0][pace](shares).then(() => passed++);
   await advance(2500);
   expect(passed).toBe(0);
   await advance(1500);
   expect(passed * BLOCK).toBeGreaterThan(CAP);
   expect(passed * BLOCK).toBeLessThan(1.4 * CAP);
+  expect(caps[0].counts.networkBytes).toBe(passed * counted);
 });
 
 test('blocks that never came cost a move only their calls, and are not counted', async () => {

@@ -5,7 +5,7 @@ import { bucketLinesOf, figuresOf, risksOf } from '../dashboard/figures.ts';
 import { glanceOf } from '../dashboard/glance.ts';
 import type { Level } from '../dashboard/payload.ts';
 import { counted, describeTraffic, listed } from '../model/planner/words.ts';
-import type { StatusView } from './cluster-handle.ts';
+import type { StatusView } from './access/cluster-handle.ts';
 import { columns } from './columns.ts';
 
 const DECISIONS_SHOWN = 5;

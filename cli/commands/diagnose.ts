@@ -3,8 +3,8 @@ import { systemClock } from '../../base/clock.ts';
 import { messageOf } from '../../base/errors.ts';
 import { inParallel } from '../../base/parallel.ts';
 import { timestamp } from '../../base/units.ts';
-import { findCluster, withAccessOptions, type AccessOptions } from '../cluster-access.ts';
-import type { ClusterHandle } from '../cluster-handle.ts';
+import { findCluster, withAccessOptions, type AccessOptions } from '../access/cluster-access.ts';
+import type { ClusterHandle } from '../access/cluster-handle.ts';
 import {
   allowedEvent,
   allowedMap,

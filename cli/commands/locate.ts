@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { InputError } from '../../base/errors.ts';
 import { formatSize } from '../../base/units.ts';
 import { listed } from '../../model/planner/words.ts';
-import { findCluster, withAccessOptions, type AccessOptions } from '../cluster-access.ts';
+import { findCluster, withAccessOptions, type AccessOptions } from '../access/cluster-access.ts';
 import { columns } from '../columns.ts';
 import { locate, type LocatedSlot, type Location } from '../diagnose/location.ts';
 import { thisMemberSources } from '../diagnose/this-member.ts';

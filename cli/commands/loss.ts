@@ -4,7 +4,7 @@ import { InputError } from '../../base/errors.ts';
 import type { LostKey } from '../../cluster/member.ts';
 import { formatSize } from '../../base/units.ts';
 import { counted, listed } from '../../model/planner/words.ts';
-import { findCluster, untilStatus, withAccessOptions, type AccessOptions } from '../cluster-access.ts';
+import { findCluster, untilStatus, withAccessOptions, type AccessOptions } from '../access/cluster-access.ts';
 import { thisMemberSources } from '../diagnose/this-member.ts';
 
 const ORDER_TIMEOUT_MS = 60_000;

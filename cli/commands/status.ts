@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { conditionOf } from '../../api/cluster-status.ts';
-import { findCluster, withAccessOptions, type AccessOptions } from '../cluster-access.ts';
+import { findCluster, withAccessOptions, type AccessOptions } from '../access/cluster-access.ts';
 import { EXIT_FAILED } from '../exit-codes.ts';
 import { statusText } from '../status-text.ts';
 import { watch } from '../status-watch.ts';

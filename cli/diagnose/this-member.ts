@@ -2,7 +2,7 @@ import { InputError } from '../../base/errors.ts';
 import { accessOf, readCredentials } from '../../cluster/secrets/credentials.ts';
 import { decodeMap } from '../../cluster/map-codec.ts';
 import { MEMBER_CONFIG_VARIABLE, memberConfigSchema } from '../../cluster/member-config.ts';
-import type { AccessOptions } from '../cluster-access.ts';
+import type { AccessOptions } from '../access/cluster-access.ts';
 import { callMember, type AskMember, type Sources } from './sources.ts';
 
 /** In a member's pod, which can reach no other member's admin port. */

@@ -1,11 +1,11 @@
-import { clusterSpecSchema, resolveSettings } from '../api/cluster-spec.ts';
-import { clusterStatusSchema, inDoubt, type ClusterStatus } from '../api/cluster-status.ts';
-import { systemClock } from '../base/clock.ts';
-import { InputError } from '../base/errors.ts';
-import { KubeClient, unless } from '../kube/client.ts';
-import { connect } from '../kube/connection.ts';
-import { whyNotHeld } from '../kube/leader.ts';
-import { ANNOTATIONS, CLUSTERS, FIELD_MANAGER, type ClusterObject } from '../operator/kubernetes/names.ts';
+import { clusterSpecSchema, resolveSettings } from '../../api/cluster-spec.ts';
+import { clusterStatusSchema, inDoubt, type ClusterStatus } from '../../api/cluster-status.ts';
+import { systemClock } from '../../base/clock.ts';
+import { InputError } from '../../base/errors.ts';
+import { KubeClient, unless } from '../../kube/client.ts';
+import { connect } from '../../kube/connection.ts';
+import { whyNotHeld } from '../../kube/leader.ts';
+import { ANNOTATIONS, CLUSTERS, FIELD_MANAGER, type ClusterObject } from '../../operator/kubernetes/names.ts';
 import type { ClusterHandle } from './cluster-handle.ts';
 
 /** An idle operator writes no status, so only its Lease shows that it still stands behind the last one. */
@@ -64,6 +64,6 @@ export async function kubernetesCluster(
       };
       await client.patch(CLUSTERS, { namespace, name }, { metadata: { annotations } });
     },
-    sources: async () => (await import('./diagnose/kubernetes.ts')).kubernetesSources(client, await read()),
+    sources: async () => (await import('../diagnose/kubernetes.ts')).kubernetesSources(client, await read()),
   };
 }

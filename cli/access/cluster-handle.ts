@@ -1,8 +1,8 @@
-import type { ClusterStatus } from '../api/cluster-status.ts';
-import type { LostKey } from '../cluster/member.ts';
-import type { ClusterSettings } from '../cluster/settings.ts';
-import type { Orders } from '../operator/control/types.ts';
-import type { Sources } from './diagnose/sources.ts';
+import type { ClusterStatus } from '../../api/cluster-status.ts';
+import type { LostKey } from '../../cluster/member.ts';
+import type { ClusterSettings } from '../../cluster/settings.ts';
+import type { Orders } from '../../operator/control/types.ts';
+import type { Sources } from '../diagnose/sources.ts';
 
 export interface StatusView {
   name: string;

@@ -1,12 +1,12 @@
 // Finds the running cluster that a command is about: a local one, or one in the current kubectl context.
 import type { Command } from 'commander';
-import { sleep, systemClock } from '../base/clock.ts';
-import { conditionOf, type ClusterStatus } from '../api/cluster-status.ts';
-import { InputError, messageOf } from '../base/errors.ts';
+import { sleep, systemClock } from '../../base/clock.ts';
+import { conditionOf, type ClusterStatus } from '../../api/cluster-status.ts';
+import { InputError, messageOf } from '../../base/errors.ts';
 import type { ClusterHandle } from './cluster-handle.ts';
-import { DEFAULT_PORT, portNumber } from './flags.ts';
+import { DEFAULT_PORT, portNumber } from '../flags.ts';
 import { localCluster } from './local-access.ts';
-import { withProgress } from './progress.ts';
+import { withProgress } from '../progress.ts';
 
 const POLL_MS = 250;
 

@@ -1,10 +1,10 @@
-import type { LocalStatus } from '../api/cluster-status.ts';
-import type { Orders } from '../operator/control/types.ts';
-import { readOrders, writeOrders } from '../operator/local/orders.ts';
-import { noLocalCluster } from '../operator/local/ports.ts';
-import { gatherLostKeys } from '../operator/lost-keys.ts';
+import type { LocalStatus } from '../../api/cluster-status.ts';
+import type { Orders } from '../../operator/control/types.ts';
+import { readOrders, writeOrders } from '../../operator/local/orders.ts';
+import { noLocalCluster } from '../../operator/local/ports.ts';
+import { gatherLostKeys } from '../../operator/lost-keys.ts';
 import type { ClusterHandle } from './cluster-handle.ts';
-import { ANSWER_MS, localSources } from './diagnose/local.ts';
+import { ANSWER_MS, localSources } from '../diagnose/local.ts';
 
 async function localStatus(port: number): Promise<LocalStatus> {
   const url = `http://127.0.0.1:${port + 1}/api/status`;

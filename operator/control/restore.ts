@@ -24,7 +24,8 @@ export function restoreOf(pass: Pass<ControlMemory>, stored: ClusterMap): Restor
   const holders = new Set(stored.groups.flatMap(activePlacements).flatMap(({ members }) => members));
   for (const { member } of departures(pass, stored.members)) holders.delete(member.id);
   const others = [...rosterOf(pass, stored.members).values()].filter((each) => holders.has(each.id) && isLive(each));
-  if (others.some(({ report }) => report && report.epoch > epoch)) return undefined;
+  // A restored volume may have caught up with the stored map after it refused it, and then none is ahead of it.
+  if (others.some(({ report }) => report && (report.epoch > epoch || report.epoch === stored.epoch))) return undefined;
   return { epoch, waitingFor: others.map(({ name }) => name) };
 }
 

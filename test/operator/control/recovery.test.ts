@@ -301,6 +301,15 @@ describe('volumes that are restored from snapshots', () => {
     expect(rig.members.has('c-1')).toBe(false);
   });
 
+  test('are replaced, though they have since stored the map that they refused', () => {
+    const rig = Rig.settled(pinned('replica-3', 3));
+    restore(rig, 'c-1');
+    rig.member('c-1').map = rig.map;
+    rig.wait(HOUR);
+    expect(rig.members.has('c-1')).toBe(false);
+    expect(losses(rig)).toEqual(new Set([undefined]));
+  });
+
   test('take the map back only once no silent member could have the newer data', () => {
     const rig = Rig.settled(pinned('replica-3', 3));
     const old = restore(rig, 'c-1', 'c-2');

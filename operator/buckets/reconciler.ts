@@ -11,7 +11,7 @@ import type { Log } from '../../base/log.ts';
 import { inParallel } from '../../base/parallel.ts';
 import { clusterKey } from '../../cluster/secrets/admin-auth.ts';
 import { issuedSecret } from '../../cluster/secrets/issued-keys.ts';
-import type { Bucket, IssuedKey } from '../../cluster/map.ts';
+import { bucketWithId, type Bucket, type IssuedKey } from '../../cluster/map.ts';
 import { isConfigured, settingsDigest } from '../control/claims.ts';
 import type { Claims, Refusal, Resource, Resources, Usage } from '../control/claims.ts';
 import type { Decision } from '../control/control.ts';
@@ -184,7 +184,8 @@ export class BucketReconciler {
   }
 
   private bucketWith(id: number): Bucket | undefined {
-    return this.last!.decision.map?.buckets.find((bucket) => bucket.id === id);
+    const { map } = this.last!.decision;
+    return map && bucketWithId(map, id);
   }
 
   private open(bucket: Bucket): ManagedBucket {

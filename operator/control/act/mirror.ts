@@ -1,7 +1,7 @@
 // Keeps the mirror's part of the map: the site, who sends to it, and what is to be fetched from it or removed there.
 import { isDeepStrictEqual } from 'node:util';
 import { senderOf, type ClusterMap } from '../../../cluster/map.ts';
-import { NOTHING_FILLED, sumOfFills } from '../../../cluster/mirror.ts';
+import { awaitsRefill, NOTHING_FILLED, sumOfFills } from '../../../cluster/mirror.ts';
 import type { DeletedBucket, MapMirror, MirrorReport, Refill } from '../../../cluster/mirror.ts';
 import type { Draft } from '../draft.ts';
 import { indexOf } from '../map-index.ts';
@@ -89,5 +89,5 @@ export function mirrorHoldsUpPurge(draft: Draft, roster: Roster, group: number, 
   const report = roster.get(senderOf({ mirror, groups: draft.groups }, group))?.report?.mirror;
   const [, generation, behind = 0] = report?.groups.find(([index]) => index === group) ?? [];
   const isKnown = generation === draft.group(group).current.generation;
-  return !isKnown || 2 * behind >= tombstones || mirror.refills.some((order) => order.group === group);
+  return !isKnown || 2 * behind >= tombstones || awaitsRefill(mirror, group);
 }

@@ -86,15 +86,7 @@ it.each([
   ['12e9', []],
   ['10Gi', []],
 ])('grows a claim of %s only if it is too small', async (storage, wanted) => {
-  const spec = clusterSpecSchema.parse({ target: { availability: '99%' } });
-  const base = {
-    name: 'c',
-    namespace: 'n',
-    spec,
-    settings: resolveSettings(spec),
-    options: { imagePullSecrets: [] },
-    platform: {},
-  };
+  const base = baseContext();
   const claim = {
     ...claimFor(base, 'c-1', 'ours'),
     spec: { resources: { requests: { storage } } },
